@@ -1,0 +1,161 @@
+//! Chapter 1: one frame at a time. The CPU and the GPU take turns.
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use ash::vk;
+use common::{Acquired, PerImage, Presented, Swapchain, Target};
+use common::{DepthImage, Scene, UniformBuffer};
+use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+
+pub struct Renderer {
+    gpu: Rc<Gpu>,
+    scene: Scene,
+    depth: DepthImage,
+    swapchain: Swapchain,
+    /// Per image, because only acquiring an image again proves that its present has waited.
+    render_finished: PerImage<vk::Semaphore>,
+    pool: vk::CommandPool,
+    commands: vk::CommandBuffer,
+    uniforms: UniformBuffer,
+    fence: vk::Fence,
+    image_available: vk::Semaphore,
+}
+
+impl Lesson for Renderer {
+    fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, _frames_in_flight: usize) -> Result<Self> {
+        let swapchain = Swapchain::new(target)?;
+        let scene = Scene::new(&swapchain)?;
+        // Handles start null and are filled in, so that `Drop` can clean up after any failure.
+        let mut this = Self {
+            gpu: gpu.clone(),
+            render_finished: PerImage::default(),
+            pool: vk::CommandPool::null(),
+            commands: vk::CommandBuffer::null(),
+            uniforms: UniformBuffer::new(&scene, "uniforms")?,
+            fence: vk::Fence::null(),
+            image_available: vk::Semaphore::null(),
+            depth: DepthImage::new(&swapchain)?,
+            swapchain,
+            scene,
+        };
+        for image in 0..this.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            this.render_finished.push(create_semaphore(gpu, &name)?);
+        }
+        this.pool = create_pool(gpu, "pool")?;
+        this.commands = allocate_commands(gpu, this.pool, "commands")?;
+        this.fence = create_fence(gpu, "fence")?;
+        this.image_available = create_semaphore(gpu, "image_available")?;
+        Ok(this)
+    }
+
+    fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
+        let device = &self.gpu.device;
+        let (fence, image_available) = (self.fence, self.image_available);
+        let (commands, uniforms) = (self.commands, &self.uniforms);
+
+        // 1. Wait until the GPU has finished the last frame that used these objects.
+        // SAFETY: the fence is ours, and is either signalled or part of a submit.
+        unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
+            .context("waiting for the fence")?;
+        frame.mark(Step::FenceWait);
+
+        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // SAFETY: the fence proves that the last wait on `image_available` is over.
+        let image = match unsafe { self.swapchain.acquire(image_available) }? {
+            Acquired::Image(image) => image,
+            Acquired::NotReady => return Ok(Next::Continue),
+            Acquired::OutOfDate => return Ok(Next::Restart),
+        };
+        let canvas = self.swapchain.canvas(image);
+        let render_finished = self.render_finished[image];
+        frame.mark(Step::Acquire);
+
+        // 3. Do the CPU's share: update the uniforms and record the commands.
+        let once = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
+        unsafe {
+            // Not before the acquire: if that fails, no submit would ever signal the fence again.
+            device.reset_fences(&[fence])?;
+            frame.update(uniforms, &canvas);
+            device.reset_command_buffer(commands, vk::CommandBufferResetFlags::empty())?;
+            device.begin_command_buffer(commands, &once)?;
+            frame.record_scene(commands, &self.scene, uniforms, &self.depth, &canvas);
+            frame.record_overlay(commands, &canvas);
+            device.end_command_buffer(commands)?;
+        }
+        frame.mark(Step::Record);
+
+        // 4. Submit. This only queues the work; the fence will say when it is done.
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
+        let buffers = [vk::CommandBufferSubmitInfo::default().command_buffer(commands)];
+        let signals = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(render_finished)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default()
+            .wait_semaphore_infos(&waits)
+            .command_buffer_infos(&buffers)
+            .signal_semaphore_infos(&signals);
+        // SAFETY: the fence is reset, and getting this image back has freed its `render_finished`.
+        unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
+        frame.mark(Step::Submit);
+
+        // 5. Present. The display waits for `render_finished`, so the CPU need not.
+        // SAFETY: the image is ours, and the submit above signals `render_finished`.
+        let presented = unsafe { self.swapchain.present(image, render_finished) }?;
+        frame.mark(Step::Present);
+        match presented {
+            Presented::Queued => Ok(Next::Continue),
+            Presented::OutOfDate => Ok(Next::Restart),
+        }
+    }
+}
+
+impl Drop for Renderer {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
+        unsafe {
+            // A fence would not cover the presents. If the device is lost, clean up all the same.
+            let _ = device.device_wait_idle();
+            for semaphore in self.render_finished.drain() {
+                device.destroy_semaphore(semaphore, None);
+            }
+            device.destroy_fence(self.fence, None);
+            device.destroy_semaphore(self.image_available, None);
+            device.destroy_command_pool(self.pool, None);
+        }
+    }
+}
+
+fn create_fence(gpu: &Gpu, name: &str) -> Result<vk::Fence> {
+    // Signalled, because the first wait comes before the first submit.
+    let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
+    // SAFETY: the device is live, and so is the new fence.
+    unsafe { Ok(gpu.named(gpu.device.create_fence(&info, None)?, name)) }
+}
+
+fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
+    let info = vk::SemaphoreCreateInfo::default();
+    // SAFETY: the device is live, and so is the new semaphore.
+    unsafe { Ok(gpu.named(gpu.device.create_semaphore(&info, None)?, name)) }
+}
+
+fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
+    let info = vk::CommandPoolCreateInfo::default()
+        // Without this flag, a buffer cannot be reset on its own.
+        .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER)
+        .queue_family_index(gpu.queue_family);
+    // SAFETY: the device is live and has this queue family.
+    unsafe { Ok(gpu.named(gpu.device.create_command_pool(&info, None)?, name)) }
+}
+
+fn allocate_commands(gpu: &Gpu, pool: vk::CommandPool, name: &str) -> Result<vk::CommandBuffer> {
+    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+    // SAFETY: the pool is live. Destroying it frees the buffer too.
+    unsafe { Ok(gpu.named(gpu.device.allocate_command_buffers(&info)?[0], name)) }
+}

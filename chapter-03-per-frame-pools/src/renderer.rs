@@ -1,0 +1,197 @@
+//! Chapter 3: a `FrameData` for each slot, with a command pool that is reset as a whole.
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use ash::vk;
+use common::{Acquired, PerImage, Presented, Swapchain, Target};
+use common::{DepthImage, Scene, UniformBuffer};
+use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+
+/// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
+const MAX_FRAMES_IN_FLIGHT: usize = 2;
+
+/// All that one frame in flight owns. Its fence says when the rest may be used again.
+struct FrameData {
+    pool: vk::CommandPool,
+    scene_commands: vk::CommandBuffer,
+    overlay_commands: vk::CommandBuffer,
+    uniforms: UniformBuffer,
+    fence: vk::Fence,
+    image_available: vk::Semaphore,
+}
+
+pub struct Renderer {
+    gpu: Rc<Gpu>,
+    scene: Scene,
+    depth: DepthImage,
+    swapchain: Swapchain,
+    /// Per image, because only acquiring an image again proves that its present has waited.
+    render_finished: PerImage<vk::Semaphore>,
+    frames: Vec<FrameData>,
+    /// How many frames have been submitted. The slot follows from it.
+    frame_number: u64,
+}
+
+impl Renderer {
+    fn current_frame(&self) -> &FrameData {
+        &self.frames[(self.frame_number % self.frames.len() as u64) as usize]
+    }
+}
+
+impl Lesson for Renderer {
+    const FRAMES_IN_FLIGHT: Option<usize> = Some(MAX_FRAMES_IN_FLIGHT);
+
+    fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, frames_in_flight: usize) -> Result<Self> {
+        let swapchain = Swapchain::new(target)?;
+        let scene = Scene::new(&swapchain)?;
+        // Handles start null and are filled in, so that `Drop` can clean up after any failure.
+        let mut this = Self {
+            gpu: gpu.clone(),
+            render_finished: PerImage::default(),
+            frames: Vec::new(),
+            frame_number: 0,
+            depth: DepthImage::new(&swapchain)?,
+            swapchain,
+            scene,
+        };
+        for image in 0..this.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            this.render_finished.push(create_semaphore(gpu, &name)?);
+        }
+        for slot in 0..frames_in_flight {
+            let name = |object| format!("slot {slot} {object}");
+            let data = this.frames.push_mut(FrameData {
+                pool: vk::CommandPool::null(),
+                scene_commands: vk::CommandBuffer::null(),
+                overlay_commands: vk::CommandBuffer::null(),
+                uniforms: UniformBuffer::new(&this.scene, &name("uniforms"))?,
+                fence: vk::Fence::null(),
+                image_available: vk::Semaphore::null(),
+            });
+            data.pool = create_pool(gpu, &name("pool"))?;
+            data.scene_commands = allocate_commands(gpu, data.pool, &name("scene commands"))?;
+            data.overlay_commands = allocate_commands(gpu, data.pool, &name("overlay commands"))?;
+            data.fence = create_fence(gpu, &name("fence"))?;
+            data.image_available = create_semaphore(gpu, &name("image_available"))?;
+        }
+        Ok(this)
+    }
+
+    fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
+        let device = &self.gpu.device;
+        let &FrameData { pool, fence, image_available, ref uniforms, .. } = self.current_frame();
+        let &FrameData { scene_commands, overlay_commands, .. } = self.current_frame();
+
+        // 1. Wait until the GPU has finished the last frame that used these objects.
+        // SAFETY: the fence is ours, and is either signalled or part of a submit.
+        unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
+            .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
+        frame.mark(Step::FenceWait);
+
+        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // SAFETY: the fence proves that the last wait on `image_available` is over.
+        let image = match unsafe { self.swapchain.acquire(image_available) }? {
+            Acquired::Image(image) => image,
+            Acquired::NotReady => return Ok(Next::Continue),
+            Acquired::OutOfDate => return Ok(Next::Restart),
+        };
+        let canvas = self.swapchain.canvas(image);
+        let render_finished = self.render_finished[image];
+        frame.mark(Step::Acquire);
+
+        // 3. Do the CPU's share: update the uniforms and record the commands.
+        let once = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
+        unsafe {
+            // Not before the acquire: if that fails, no submit would ever signal the fence again.
+            device.reset_fences(&[fence])?;
+            frame.update(uniforms, &canvas);
+            // One call resets every buffer in the pool, so no other frame may have one there.
+            device.reset_command_pool(pool, vk::CommandPoolResetFlags::empty())?;
+            device.begin_command_buffer(scene_commands, &once)?;
+            frame.record_scene(scene_commands, &self.scene, uniforms, &self.depth, &canvas);
+            device.end_command_buffer(scene_commands)?;
+            device.begin_command_buffer(overlay_commands, &once)?;
+            frame.record_overlay(overlay_commands, &canvas);
+            device.end_command_buffer(overlay_commands)?;
+        }
+        frame.mark(Step::Record);
+
+        // 4. Submit. This only queues the work; the fence will say when it is done.
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
+        let buffers = [scene_commands, overlay_commands]
+            .map(|commands| vk::CommandBufferSubmitInfo::default().command_buffer(commands));
+        let signals = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(render_finished)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default()
+            .wait_semaphore_infos(&waits)
+            .command_buffer_infos(&buffers)
+            .signal_semaphore_infos(&signals);
+        // SAFETY: the fence is reset, and getting this image back has freed its `render_finished`.
+        unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
+        frame.mark(Step::Submit);
+        // Only a submit moves us on. A try that got no image leaves its slot unused.
+        self.frame_number += 1;
+
+        // 5. Present. The display waits for `render_finished`, so the CPU need not.
+        // SAFETY: the image is ours, and the submit above signals `render_finished`.
+        let presented = unsafe { self.swapchain.present(image, render_finished) }?;
+        frame.mark(Step::Present);
+        match presented {
+            Presented::Queued => Ok(Next::Continue),
+            Presented::OutOfDate => Ok(Next::Restart),
+        }
+    }
+}
+
+impl Drop for Renderer {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
+        unsafe {
+            // A fence would not cover the presents. If the device is lost, clean up all the same.
+            let _ = device.device_wait_idle();
+            for semaphore in self.render_finished.drain() {
+                device.destroy_semaphore(semaphore, None);
+            }
+            for data in &self.frames {
+                device.destroy_fence(data.fence, None);
+                device.destroy_semaphore(data.image_available, None);
+                device.destroy_command_pool(data.pool, None);
+            }
+        }
+    }
+}
+
+fn create_fence(gpu: &Gpu, name: &str) -> Result<vk::Fence> {
+    // Signalled, because the first wait comes before the first submit.
+    let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
+    // SAFETY: the device is live, and so is the new fence.
+    unsafe { Ok(gpu.named(gpu.device.create_fence(&info, None)?, name)) }
+}
+
+fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
+    let info = vk::SemaphoreCreateInfo::default();
+    // SAFETY: the device is live, and so is the new semaphore.
+    unsafe { Ok(gpu.named(gpu.device.create_semaphore(&info, None)?, name)) }
+}
+
+fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
+    let info = vk::CommandPoolCreateInfo::default()
+        // A hint that the buffers are short-lived. None is reset on its own any more.
+        .flags(vk::CommandPoolCreateFlags::TRANSIENT)
+        .queue_family_index(gpu.queue_family);
+    // SAFETY: the device is live and has this queue family.
+    unsafe { Ok(gpu.named(gpu.device.create_command_pool(&info, None)?, name)) }
+}
+
+fn allocate_commands(gpu: &Gpu, pool: vk::CommandPool, name: &str) -> Result<vk::CommandBuffer> {
+    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+    // SAFETY: the pool is live. Destroying it frees the buffer too.
+    unsafe { Ok(gpu.named(gpu.device.allocate_command_buffers(&info)?[0], name)) }
+}

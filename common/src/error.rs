@@ -1,0 +1,73 @@
+//! How a failure reaches the learner: one line, and an exit code.
+
+use std::fmt;
+
+use ash::vk;
+
+/// The command line asked for something impossible. Ends the program with exit code 2.
+#[derive(Debug)]
+pub(crate) struct Usage(pub String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+/// The error and its causes on one line, with a remedy after any Vulkan result.
+pub fn describe(error: &anyhow::Error) -> String {
+    let causes: Vec<String> = error
+        .chain()
+        .map(|cause| match cause.downcast_ref::<vk::Result>() {
+            Some(&result) => format!("VK_{result:?}: {}", remedy(result)),
+            None => cause.to_string(),
+        })
+        .collect();
+    printable(&causes.join(": "))
+}
+
+fn remedy(result: vk::Result) -> &'static str {
+    match result {
+        vk::Result::TIMEOUT => {
+            "this looks like a deadlock; check that submitted work will signal what is waited on"
+        }
+        vk::Result::ERROR_DEVICE_LOST => {
+            "the driver reset or removed the GPU; run again, with --validate if it recurs"
+        }
+        vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY => {
+            "memory ran out; close other programs or use a smaller --size"
+        }
+        vk::Result::ERROR_SURFACE_LOST_KHR => {
+            "the window's surface is gone for good; run again, or use --headless"
+        }
+        _ => "the driver refused; `cargo tutor doctor` checks the installation",
+    }
+}
+
+/// Text from outside with its control characters blanked, so that it cannot steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+/// Prints a line on stderr. Unlike `eprintln!` it does not panic when nobody is reading.
+macro_rules! say {
+    ($($text:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stderr(), $($text)*);
+    }};
+}
+pub(crate) use say;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_description_is_one_harmless_line_that_names_the_result() {
+        let error = anyhow::Error::new(vk::Result::TIMEOUT).context("two\nlines\x1b[2J");
+        let line = describe(&error);
+        assert!(line.starts_with("two lines [2J: VK_TIMEOUT: "), "{line}");
+    }
+}

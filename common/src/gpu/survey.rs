@@ -1,0 +1,37 @@
+//! What this machine has, for the programs in `tools/`.
+
+use std::rc::Rc;
+
+use serde_json::{Value, json};
+
+use super::choice::{candidates, version_text};
+use super::instance::validation_layer_version;
+use super::{Gpu, Instance, Validation, loader};
+
+/// The loader, the devices and the validation layer, as JSON.
+pub fn survey() -> Value {
+    let entry = loader::load().ok();
+    let loader = entry.as_ref().map(|entry| {
+        // SAFETY: a query with no preconditions.
+        let version = unsafe { entry.try_enumerate_instance_version() }.ok().flatten();
+        version_text(version.unwrap_or(ash::vk::API_VERSION_1_0))
+    });
+    let devices: Vec<Value> = Instance::new(&[], Validation::Off)
+        .and_then(|instance| candidates(&instance, None))
+        .unwrap_or_default()
+        .iter()
+        .map(|it| json!({ "name": it.name, "kind": it.kind_name(), "lacks": it.families.clone().err() }))
+        .collect();
+    json!({
+        "loader": loader,
+        "devices": devices,
+        "layer": entry.as_ref().and_then(validation_layer_version).map(version_text),
+    })
+}
+
+/// A device with no window and no validation, and the name of its driver.
+pub fn headless_gpu(device: Option<&str>) -> anyhow::Result<(Rc<Gpu>, String)> {
+    let gpu = Gpu::new(Instance::new(&[], Validation::Off)?, None, device, false)?;
+    let driver = gpu.about.driver.clone();
+    Ok((gpu, driver))
+}

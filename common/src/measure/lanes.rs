@@ -1,0 +1,156 @@
+//! The last few frames as bars in a CPU lane and a GPU lane. The overlay and the report draw these.
+
+use super::record::{Record, Span, Step};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lane {
+    Cpu,
+    Gpu,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Activity {
+    Work { frame: u64, slot: usize },
+    Wait(Step),
+    Idle,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Bar {
+    pub lane: Lane,
+    pub activity: Activity,
+    /// As shares of the lanes' width, from 0 to 1.
+    pub span: Span,
+}
+
+/// A stretch of time over which both lanes are known.
+pub(super) struct Lanes<'a> {
+    records: &'a [Record],
+    window: Span,
+    pub has_gpu: bool,
+}
+
+impl<'a> Lanes<'a> {
+    /// `records` are the latest frames, oldest first, of which `finished` have left the GPU.
+    pub fn new(records: &'a [Record], finished: usize) -> Option<Self> {
+        let (done, last) = (&records[..finished], records.last()?);
+        let newest = done.last()?;
+        let end = newest.gpu.map_or(f64::MAX, |gpu| gpu.end).min(last.cpu_end());
+
+        // The scale follows the work more than the frame rate, so chapters 1 and 2 get the same.
+        let mut recent = [0.0; 9];
+        let count = done.len().min(recent.len());
+        for (cost, record) in recent.iter_mut().zip(done.iter().rev()) {
+            let work = record.cpu_ms() + record.gpu.map_or(0.0, Span::ms);
+            *cost = work.max(0.8 * record.period.unwrap_or(0.0));
+        }
+        recent[..count].sort_unstable_by(f64::total_cmp);
+        let width = round_up(3.0 * recent[count / 2]);
+        Some(Self {
+            records,
+            window: Span { start: end - width, end },
+            has_gpu: newest.gpu.is_some(),
+        })
+    }
+
+    pub fn width_ms(&self) -> f64 {
+        self.window.ms()
+    }
+
+    fn place(&self, span: Span) -> Option<Span> {
+        let share = |ms: f64| (ms - self.window.start) / self.window.ms();
+        span.within(self.window).map(|span| Span { start: share(span.start), end: share(span.end) })
+    }
+
+    pub fn bars(&self) -> impl Iterator<Item = Bar> {
+        let idle = self.records.windows(2).filter_map(|pair| {
+            Some((
+                Lane::Gpu,
+                Activity::Idle,
+                Span { start: pair[0].gpu?.end, end: pair[1].gpu?.start },
+            ))
+        });
+        let busy = self.records.iter().flat_map(|record| {
+            let work = Activity::Work { frame: record.number, slot: record.slot };
+            let cpu = Step::ALL.map(|step| {
+                let is_work = matches!(step, Step::Record | Step::Submit);
+                (Lane::Cpu, if is_work { work } else { Activity::Wait(step) }, record.step(step))
+            });
+            cpu.into_iter().chain(record.gpu.map(|span| (Lane::Gpu, work, span)))
+        });
+        idle.chain(busy).filter_map(|(lane, activity, span)| {
+            Some(Bar { lane, activity, span: self.place(span)? })
+        })
+    }
+
+    /// Where both processors are at work.
+    pub fn overlaps(&self) -> impl Iterator<Item = Span> {
+        self.records.iter().filter_map(|record| self.place(record.gpu?)).flat_map(move |gpu| {
+            self.records
+                .iter()
+                .filter_map(move |record| self.place(record.step(Step::Record))?.within(gpu))
+        })
+    }
+
+    /// One lane in `columns` characters.
+    pub fn text(&self, lane: Lane, columns: usize) -> String {
+        let mut cells = vec![b' '; columns];
+        for bar in self.bars().filter(|bar| bar.lane == lane) {
+            let [from, to] = [bar.span.start, bar.span.end]
+                .map(|share| (share * columns as f64).round() as usize);
+            let (cells, width) = (&mut cells[from..to], to - from);
+            let (fill, label) = match bar.activity {
+                Activity::Work { frame, .. } => (b'#', frame.to_string()),
+                Activity::Wait(step) => (b'.', step.name().trim_end_matches(" wait").to_owned()),
+                Activity::Idle => (b' ', "idle".to_owned()),
+            };
+            cells.fill(fill);
+            if fill == b'#' && width >= 2 {
+                (cells[0], cells[width - 1]) = (b'[', b']');
+            }
+            if width >= label.len() + 2 {
+                cells[(width - label.len()) / 2..][..label.len()].copy_from_slice(label.as_bytes());
+            }
+        }
+        String::from_utf8_lossy(&cells).into_owned()
+    }
+}
+
+/// The next of 1, 2, 5, 10, 20, 50 and so on.
+fn round_up(ms: f64) -> f64 {
+    let decade = 10_f64.powf(ms.max(0.1).log10().floor());
+    [1.0, 2.0, 5.0]
+        .into_iter()
+        .map(|step| step * decade)
+        .find(|&it| it >= ms)
+        .unwrap_or(10.0 * decade)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::record::MadeUp;
+    use super::*;
+
+    fn records(slots: usize) -> Vec<Record> {
+        MadeUp { slots, cpu: 10.0, gpu: 10.0, ..MadeUp::default() }.records()
+    }
+
+    #[test]
+    fn one_slot_takes_turns() {
+        let records = records(1);
+        let lanes = Lanes::new(&records, 60).unwrap();
+        assert_eq!(&lanes.text(Lane::Cpu, 80)[48..], ".fence..[##58##].fence..[##59##]");
+        assert_eq!(&lanes.text(Lane::Gpu, 80)[48..], "[##57##]  idle  [##58##]  idle  ");
+        assert_eq!(lanes.overlaps().count(), 0);
+    }
+
+    #[test]
+    fn two_slots_overlap_on_the_same_scale() {
+        let records = records(2);
+        let lanes = Lanes::new(&records, 60).unwrap();
+        assert_eq!(lanes.width_ms(), 100.0);
+        assert_eq!(&lanes.text(Lane::Cpu, 80)[64..], "[##58##][##59##]");
+        assert_eq!(&lanes.text(Lane::Gpu, 80)[64..], "[##57##][##58##]");
+        assert!((lanes.overlaps().map(Span::ms).sum::<f64>() - 1.0).abs() < 1e-9);
+    }
+}

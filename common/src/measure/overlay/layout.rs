@@ -1,0 +1,136 @@
+//! What the overlay says, and where.
+
+use super::super::diagnosis::{Setting, Totals};
+use super::super::lanes::{Activity, Lane, Lanes};
+use super::super::record::Span;
+use super::super::{Meter, mode_name};
+use super::sheet::{Colour, HATCH, SOLID, Sheet};
+
+pub(super) const HEIGHT: i32 = 136;
+pub(super) const PANEL: Colour = 0x0b0d14;
+const BRIGHT: Colour = 0xffffff;
+const PLAIN: Colour = 0xb4bccc;
+const FAINT: Colour = 0x5c6478;
+/// No two differ by red against green alone, and every bar has its number as well.
+const SLOTS: [Colour; 8] =
+    [0x56b4e9, 0xe69f00, 0xd9a0e8, 0xf0e442, 0x8890ff, 0xd8d8d8, 0xb8966a, 0xa8ecec];
+
+const MARGIN: i32 = 8;
+const LANES_LEFT: i32 = 42;
+/// The top and bottom of each lane, and of the strip between them.
+const CPU: [i32; 2] = [22, 46];
+const BOTH: [i32; 2] = [50, 56];
+const GPU: [i32; 2] = [60, 84];
+
+/// What the keys have set.
+#[derive(Clone, Copy)]
+pub(crate) struct Controls {
+    pub cpu_ms: f64,
+    pub gpu_ms: f64,
+    pub is_frozen: bool,
+}
+
+pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Setting) {
+    let mut recent = Totals::default();
+    for pair in meter.history[..meter.finished].windows(2).rev().take(30) {
+        if pair[1].number >= meter.measure_from {
+            recent.add(&pair[1], &pair[0]);
+        }
+    }
+    let plural = if setting.slots == 1 { "" } else { "s" };
+    let mut x =
+        sheet.text(MARGIN, 5, BRIGHT, format_args!("{} frame{plural} in flight   ", setting.slots));
+    if recent.frames == 0 {
+        sheet.text(x, 5, PLAIN, format_args!("warming up"));
+    } else {
+        let period = recent.period / recent.frames as f64;
+        x = sheet.text(
+            x,
+            5,
+            BRIGHT,
+            format_args!("{period:.1} ms a frame ({:.0} fps)   ", 1e3 / period),
+        );
+        if let Some(latency) = recent.latency.map(|sum| sum / recent.frames as f64) {
+            sheet.text(x, 5, BRIGHT, format_args!("latency {latency:.1} ms + display"));
+        }
+        sheet.text(MARGIN, 103, BRIGHT, format_args!("{}", recent.diagnose(setting).sentence()));
+    }
+    for (name, [top, bottom]) in [("CPU", CPU), ("GPU", GPU)] {
+        sheet.label([MARGIN - 1, top, MARGIN + 23, bottom], BRIGHT, None, format_args!("{name}"));
+    }
+    if let Some(lanes) = meter.lanes() {
+        draw_lanes(sheet, width - MARGIN, &lanes);
+        draw_legend(sheet, width - MARGIN, &lanes, setting.slots);
+    }
+}
+
+fn draw_lanes(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>) {
+    let edges = |span: Span, [top, bottom]: [i32; 2]| {
+        let x = |share: f64| LANES_LEFT + (share * f64::from(right - LANES_LEFT)).round() as i32;
+        [x(span.start), top, x(span.end), bottom]
+    };
+    for bar in lanes.bars() {
+        let mut edges = edges(bar.span, if bar.lane == Lane::Cpu { CPU } else { GPU });
+        match bar.activity {
+            Activity::Work { frame, slot } => {
+                edges[0] += i32::from(edges[2] - edges[0] > 3);
+                // GPU work that is too short for a pixel still deserves one.
+                edges[2] += i32::from(bar.lane == Lane::Gpu && edges[2] == edges[0]);
+                sheet.fill(edges, SLOTS[slot % SLOTS.len()], SOLID);
+                if !sheet.label(edges, PANEL, None, format_args!("{frame}")) {
+                    sheet.label(edges, PANEL, None, format_args!("{:02}", frame % 100));
+                }
+            }
+            Activity::Wait(step) => {
+                sheet.fill(edges, FAINT, HATCH);
+                let word = step.name().trim_end_matches(" wait");
+                if !sheet.label(edges, PLAIN, Some(PANEL), format_args!("{word} wait")) {
+                    sheet.label(edges, PLAIN, Some(PANEL), format_args!("{word}"));
+                }
+            }
+            Activity::Idle => {
+                sheet.fill(edges, FAINT, HATCH);
+                sheet.label(edges, PLAIN, Some(PANEL), format_args!("idle"));
+            }
+        }
+    }
+    for span in lanes.overlaps() {
+        sheet.fill(edges(span, BOTH), BRIGHT, SOLID);
+    }
+    if !lanes.has_gpu {
+        let edges = [LANES_LEFT, GPU[0], right, GPU[1]];
+        sheet.label(edges, PLAIN, None, format_args!("not measured: this queue has no timestamps"));
+    }
+}
+
+fn draw_legend(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>, slots: usize) {
+    let y = GPU[1] + 3;
+    let mut x = sheet.text(LANES_LEFT, y, PLAIN, format_args!("slot "));
+    for (slot, &colour) in SLOTS.iter().enumerate().take(slots) {
+        sheet.fill([x, y, x + 13, y + 13], colour, SOLID);
+        x = sheet.text(x + 3, y, PANEL, format_args!("{slot}")) + 5;
+    }
+    if lanes.has_gpu {
+        let share = 100.0 * lanes.overlaps().map(Span::ms).sum::<f64>().abs();
+        sheet.fill([x + 16, y + 4, x + 34, y + 10], BRIGHT, SOLID);
+        sheet.text(x + 40, y, PLAIN, format_args!("both busy {share:.0}%"));
+    }
+    let (ms, decimals) = (lanes.width_ms(), usize::from(lanes.width_ms() < 0.9));
+    let width = sheet.measure(format_args!("{ms:.decimals$} ms across"));
+    sheet.text(right - width, y, PLAIN, format_args!("{ms:.decimals$} ms across"));
+}
+
+/// The bottom line, which stays live while the rest is frozen.
+pub(super) fn draw_keys(sheet: &mut Sheet, setting: Setting, controls: Controls) {
+    let mut x = MARGIN;
+    let mut key = |keys: &str, text: std::fmt::Arguments<'_>| {
+        x = sheet.text(x, 120, SLOTS[3], format_args!("{keys} "));
+        x = sheet.text(x, 120, PLAIN, format_args!("{text}  "));
+    };
+    key("1-8", format_args!("slots"));
+    key("Left/Right", format_args!("CPU +{:.0}ms", controls.cpu_ms));
+    key("Down/Up", format_args!("GPU +{:.0}ms", controls.gpu_ms));
+    key("P", format_args!("{}", setting.mode.map_or("mode", mode_name)));
+    key("F", format_args!("{}", if controls.is_frozen { "FROZEN" } else { "freeze" }));
+    key("H", format_args!("hide"));
+}

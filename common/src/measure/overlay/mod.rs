@@ -1,0 +1,194 @@
+//! The live timeline, drawn over the bottom of the picture in a second pass.
+
+mod layout;
+mod sheet;
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use ash::vk::{self, AccessFlags2 as Access};
+use bytemuck::{Pod, Zeroable};
+
+pub(crate) use layout::Controls;
+
+use super::{Meter, RING, Setting};
+use crate::gpu::commands::{COLOUR_WRITE, Recorder};
+use crate::gpu::{Buffer, Canvas, Gpu, Graphics, Pipeline, spirv};
+use sheet::{Colour, MOST_QUADS, Sheet};
+
+/// Lanes that moved with every frame would be a blur.
+const REFRESH_MS: f64 = 500.0;
+/// Below this size in logical pixels there is no room, and the overlay is left out.
+const SMALLEST: [u32; 2] = [320, 200];
+const FRAME_BYTES: usize = 4 * MOST_QUADS * size_of::<Vertex>();
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Vertex {
+    /// The position in clip space, then the position in the pattern.
+    place: [f32; 4],
+    colour: [f32; 4],
+    pattern: [u8; 16],
+}
+
+pub(crate) struct Overlay {
+    /// One for each format met so far. An old one may still be in use by a frame in flight.
+    pipelines: Vec<(vk::Format, Pipeline)>,
+    ring: Buffer,
+    indices: Buffer,
+    sheet: Sheet,
+    /// How many of the sheet's quads are the timeline, as opposed to the line of keys.
+    timeline_quads: usize,
+    vertices: Vec<Vertex>,
+    laid_out: Option<(vk::Extent2D, f64)>,
+    /// The window's scale factor. Offscreen there is none, and the scale follows the size.
+    pub scale_factor: Option<f64>,
+    gpu: Rc<Gpu>,
+}
+
+impl Overlay {
+    pub fn new(gpu: &Rc<Gpu>) -> Result<Self> {
+        let corners = |quad: u16| [0, 1, 2, 2, 1, 3].map(|corner| 4 * quad + corner);
+        let indices: Vec<u16> = (0..MOST_QUADS as u16).flat_map(corners).collect();
+        Ok(Self {
+            pipelines: Vec::new(),
+            ring: Buffer::new(
+                gpu,
+                "overlay vertices",
+                RING * FRAME_BYTES,
+                vk::BufferUsageFlags::VERTEX_BUFFER,
+            )?,
+            indices: Buffer::holding(
+                gpu,
+                "overlay indices",
+                &indices,
+                vk::BufferUsageFlags::INDEX_BUFFER,
+            )?,
+            sheet: Sheet::new(),
+            timeline_quads: 0,
+            vertices: Vec::with_capacity(4 * MOST_QUADS),
+            laid_out: None,
+            scale_factor: None,
+            gpu: gpu.clone(),
+        })
+    }
+
+    /// Makes sure that there is a pipeline for `format`.
+    pub fn prepare(&mut self, format: vk::Format) -> Result<()> {
+        if self.pipelines.iter().all(|(known, _)| *known != format) {
+            let (floats, bits) = (vk::Format::R32G32B32A32_SFLOAT, vk::Format::R32G32B32A32_UINT);
+            let wish = Graphics {
+                name: "overlay pipeline",
+                spirv: spirv!("overlay"),
+                sets: &[],
+                attributes: &[(floats, 16), (floats, 16), (bits, 16)],
+                colour: format,
+                depth: None,
+            };
+            self.pipelines.push((format, Pipeline::graphics(&self.gpu, &wish)?));
+        }
+        Ok(())
+    }
+
+    /// Lays the overlay out again in the next frame, however recent it is.
+    pub fn refresh(&mut self) {
+        self.laid_out = None;
+    }
+
+    /// Keeps the layout as it is, so that drawing a frame again gives the same picture.
+    pub fn freeze_for_a_redraw(&mut self) {
+        self.laid_out = self.laid_out.map(|(extent, _)| (extent, f64::MAX));
+    }
+
+    /// Whole pixels per logical pixel, so that the letters stay sharp.
+    fn scale(&self, extent: vk::Extent2D) -> u32 {
+        let room = (extent.width / 640).min(extent.height / 360).max(1);
+        self.scale_factor.map_or(room, |factor| (factor.round() as u32).clamp(1, room))
+    }
+
+    fn lay_out(
+        &mut self,
+        extent: vk::Extent2D,
+        meter: &Meter,
+        setting: Setting,
+        controls: Controls,
+    ) {
+        let scale = self.scale(extent);
+        if !controls.is_frozen {
+            self.sheet.quads.clear();
+            layout::draw(&mut self.sheet, (extent.width / scale) as i32, meter, setting);
+            self.timeline_quads = self.sheet.quads.len();
+        }
+        self.sheet.quads.truncate(self.timeline_quads);
+        layout::draw_keys(&mut self.sheet, setting, controls);
+
+        let [across, down] =
+            [extent.width, extent.height].map(|side| 2.0 * scale as f32 / side as f32);
+        self.vertices.clear();
+        for quad in &self.sheet.quads {
+            let ([left, top, right, bottom], [r, g, b]) = (quad.edges, linear(quad.colour));
+            self.vertices.extend([(left, top), (right, top), (left, bottom), (right, bottom)].map(
+                |(x, y)| {
+                    let clip = [x as f32 * across - 1.0, (y - layout::HEIGHT) as f32 * down + 1.0];
+                    let place = [clip[0], clip[1], (x - left) as f32, (y - top) as f32];
+                    Vertex { place, colour: [r, g, b, 1.0], pattern: quad.pattern.0 }
+                },
+            ));
+        }
+        self.laid_out = Some((extent, meter.now_ms()));
+    }
+
+    pub fn record(
+        &mut self,
+        to: Recorder<'_>,
+        canvas: &Canvas,
+        meter: &Meter,
+        setting: Setting,
+        controls: Controls,
+    ) {
+        let extent = canvas.extent;
+        if extent.width < SMALLEST[0] || extent.height < SMALLEST[1] {
+            return;
+        }
+        if self
+            .laid_out
+            .is_none_or(|(size, then)| size != extent || meter.now_ms() - then > REFRESH_MS)
+        {
+            self.lay_out(extent, meter, setting, controls);
+        }
+        let Some((_, pipeline)) =
+            self.pipelines.iter().find(|(format, _)| *format == canvas.format)
+        else {
+            return;
+        };
+        let height = layout::HEIGHT as u32 * self.scale(extent);
+        let panel = vk::Rect2D {
+            offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
+            extent: vk::Extent2D { height, ..extent },
+        };
+        // Two passes over one image are not ordered unless a barrier says so.
+        to.memory_barrier(
+            COLOUR_WRITE,
+            (COLOUR_WRITE.0, COLOUR_WRITE.1 | Access::COLOR_ATTACHMENT_READ),
+        );
+        let (device, commands) = (to.device, to.commands);
+        let offset = (meter.frames() % RING as u64) as usize * FRAME_BYTES;
+        // SAFETY: the frame that last used this part of the ring has finished, and the draw stays
+        // within what is written here.
+        let draw = || unsafe {
+            self.ring.write(offset, &self.vertices);
+            device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, pipeline.handle);
+            device.cmd_bind_vertex_buffers(commands, 0, &[self.ring.handle], &[offset as u64]);
+            device.cmd_bind_index_buffer(commands, self.indices.handle, 0, vk::IndexType::UINT16);
+            device.cmd_draw_indexed(commands, self.vertices.len() as u32 / 4 * 6, 1, 0, 0, 0);
+        };
+        to.render(canvas, panel, linear(layout::PANEL), None, draw);
+    }
+}
+
+fn linear(colour: Colour) -> [f32; 3] {
+    let [_, channels @ ..] = colour.to_be_bytes();
+    channels
+        .map(|byte| f32::from(byte) / 255.0)
+        .map(|c| if c <= 0.04045 { c / 12.92 } else { ((c + 0.055) / 1.055).powf(2.4) })
+}

@@ -1,0 +1,111 @@
+//! Statistics over a whole run, in memory that does not grow with it.
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+
+use super::diagnosis::Totals;
+use super::record::{Record, Step};
+
+/// The mean is exact. The other two are good to three significant figures.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Summary {
+    pub mean: f64,
+    pub median: f64,
+    pub p99: f64,
+}
+
+/// The values of one quantity, in milliseconds.
+pub(super) struct Series {
+    nanoseconds: Histogram<u32>,
+    sum: f64,
+    max: f64,
+}
+
+impl Default for Series {
+    fn default() -> Self {
+        let an_hour = 3_600_000_000_000;
+        let nanoseconds =
+            Histogram::new_with_max(an_hour, 3).expect("the bounds are constant and legal");
+        Self { nanoseconds, sum: 0.0, max: 0.0 }
+    }
+}
+
+impl Series {
+    pub fn add(&mut self, ms: Option<f64>) {
+        if let Some(ms) = ms {
+            self.nanoseconds.saturating_record((ms * 1e6) as u64);
+            self.sum += ms;
+            self.max = self.max.max(ms);
+        }
+    }
+
+    pub fn summary(&self) -> Option<Summary> {
+        let quantile = |share| self.nanoseconds.value_at_quantile(share) as f64 / 1e6;
+        let count = self.nanoseconds.len() as f64;
+        (count > 0.0).then(|| Summary {
+            mean: self.sum / count,
+            median: quantile(0.5),
+            p99: quantile(0.99),
+        })
+    }
+
+    pub fn max(&self) -> Option<f64> {
+        (!self.nanoseconds.is_empty()).then_some(self.max)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Stats {
+    pub frame: Series,
+    pub cpu: Series,
+    pub gpu: Series,
+    pub latency: Series,
+    pub image_held: Series,
+    pub fence_wait: Series,
+    pub acquire_wait: Series,
+    pub present_wait: Series,
+    pub totals: Totals,
+}
+
+impl Stats {
+    pub fn add(&mut self, record: &Record, previous: &Record) {
+        self.frame.add(record.period);
+        self.cpu.add(Some(record.cpu_ms()));
+        self.gpu.add(record.gpu.map(|span| span.ms()));
+        self.latency.add(record.latency_ms());
+        self.fence_wait.add(Some(record.step(Step::FenceWait).ms()));
+        self.acquire_wait.add(Some(record.step(Step::Acquire).ms()));
+        self.present_wait.add(Some(record.step(Step::Present).ms()));
+        self.totals.add(record, previous);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn nothing_measured_is_nothing_reported() {
+        let mut series = Series::default();
+        series.add(None);
+        assert!(series.summary().is_none() && series.max().is_none());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 100, ..crate::seeded() })]
+
+        #[test]
+        fn a_summary_agrees_with_sorting(mut values in proptest::collection::vec(0.01..500.0, 101)) {
+            let mut series = Series::default();
+            values.iter().for_each(|&value| series.add(Some(value)));
+            values.sort_by(f64::total_cmp);
+            let summary = series.summary().unwrap();
+            let mean = values.iter().sum::<f64>() / 101.0;
+            for (got, wanted) in [(summary.mean, mean), (summary.median, values[50]), (summary.p99, values[99])] {
+                prop_assert!((got / wanted - 1.0).abs() < 0.002, "{got} is not {wanted}");
+            }
+        }
+    }
+}

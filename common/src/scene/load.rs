@@ -1,0 +1,146 @@
+//! Adjustable work for each processor. It is real, and it leaves no trace in the picture.
+
+use std::hint::black_box;
+use std::rc::Rc;
+use std::time::Instant;
+
+use anyhow::Result;
+use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+
+use crate::gpu::commands::{Recorder, run_once};
+use crate::gpu::{Buffer, BufferSet, Gpu, Pipeline, SetLayout, spirv};
+
+/// Workgroups in one row of a dispatch.
+const ROW: u32 = 16384;
+/// The most that a single dispatch is sure to take.
+const MOST_UNITS: u32 = ROW * 65535;
+
+/// A fixed amount of arithmetic, not a spin on the clock: a thread that loses its core falls
+/// behind, as real work would.
+pub(crate) struct CpuLoad {
+    steps_per_ms: f64,
+}
+
+impl CpuLoad {
+    pub fn calibrate() -> Self {
+        const STEPS: u64 = 500_000;
+        // The fastest try is the one that nothing interrupted.
+        let fastest = (0..24).map(|_| time_ms(|| churn(STEPS)).1).fold(f64::MAX, f64::min);
+        Self { steps_per_ms: STEPS as f64 / fastest.max(1e-3) }
+    }
+
+    pub fn run(&self, ms: f64) {
+        churn((ms * self.steps_per_ms) as u64);
+    }
+}
+
+#[inline(never)]
+fn churn(steps: u64) {
+    let (mut state, mut left) = black_box((1_u64, steps));
+    while left > 0 {
+        state = (state ^ (state >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        left -= 1;
+    }
+    black_box(state);
+}
+
+fn time_ms<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = Instant::now();
+    (work(), start.elapsed().as_secs_f64() * 1e3)
+}
+
+/// Many short workgroups of a compute shader, so that a driver can interrupt between any two.
+pub(crate) struct GpuLoad {
+    pipeline: Pipeline,
+    sink: BufferSet,
+    // Kept because older validation layers look at a set's layout whenever the set is bound.
+    _layout: SetLayout,
+    pub units_per_ms: f64,
+}
+
+impl GpuLoad {
+    pub fn calibrate(gpu: &Rc<Gpu>) -> Result<Self> {
+        let layout =
+            SetLayout::new(gpu, vk::DescriptorType::STORAGE_BUFFER, vk::ShaderStageFlags::COMPUTE)?;
+        let sink = Buffer::new(gpu, "load sink", 4, vk::BufferUsageFlags::STORAGE_BUFFER)?;
+        let mut this = Self {
+            pipeline: Pipeline::compute(gpu, "load pipeline", spirv!("load"), &layout)?,
+            sink: BufferSet::new(&layout, sink)?,
+            _layout: layout,
+            units_per_ms: 0.0,
+        };
+        let time = |units| {
+            (0..3).try_fold(f64::MAX, |fastest, _| {
+                let what = "calibrating the GPU load";
+                let (result, ms) = time_ms(|| run_once(gpu, what, |to| this.record(to, units)));
+                result.map(|()| ms.min(fastest))
+            })
+        };
+        // Doubling from almost nothing means that no trial can run long on a slow device.
+        let overhead = time(1)?;
+        let (mut units, mut ms) = (32, 0.0);
+        while ms < 6.0 && units < MOST_UNITS / 2 {
+            units *= 2;
+            ms = time(units)? - overhead;
+        }
+        this.units_per_ms = f64::from(units) / ms.max(1e-3);
+        Ok(this)
+    }
+
+    pub fn record(&self, to: Recorder<'_>, units: u32) {
+        if units == 0 {
+            return;
+        }
+        // Starting after the colour stage keeps the load behind the wait for the image, so that
+        // the GPU's span has no waiting in the middle.
+        let access = Access::SHADER_STORAGE_READ | Access::SHADER_STORAGE_WRITE;
+        let compute = (Stage::COMPUTE_SHADER, access);
+        let before = (Stage::COLOR_ATTACHMENT_OUTPUT | compute.0, Access::SHADER_STORAGE_WRITE);
+        let (device, point) = (to.device, vk::PipelineBindPoint::COMPUTE);
+        let units = units.min(MOST_UNITS);
+        for (columns, rows) in [(ROW, units / ROW), (units % ROW, 1)] {
+            if columns * rows > 0 {
+                to.memory_barrier(before, compute);
+                // SAFETY: `Recorder` vouches for the buffer, and the counts are within any limit.
+                unsafe {
+                    device.cmd_bind_pipeline(to.commands, point, self.pipeline.handle);
+                    device.cmd_bind_descriptor_sets(
+                        to.commands,
+                        point,
+                        self.pipeline.layout,
+                        0,
+                        &[self.sink.set],
+                        &[],
+                    );
+                    device.cmd_dispatch(to.commands, columns, rows, 1);
+                }
+            }
+        }
+    }
+}
+
+/// The factors for a frame's CPU and GPU load: independent, and even over `1 ± amount`.
+pub(crate) fn jitter(amount: f64, seed: u64, frame: u64) -> [f64; 2] {
+    let mix = |x: u64| {
+        (0..3).fold(x, |x, _| (x ^ (x >> 31)).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    };
+    let bits = mix(mix(seed) ^ frame);
+    [bits, mix(bits)].map(|bits| 1.0 + amount * (2.0 * (bits as f64 / u64::MAX as f64) - 1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn jitter_is_bounded_even_independent_and_follows_the_seed() {
+        let draws: Vec<_> = (0..20_000).map(|frame| jitter(0.5, 7, frame)).collect();
+        let mean = |of: fn(&[f64; 2]) -> f64| draws.iter().map(of).sum::<f64>() / 20_000.0;
+        assert!(draws.iter().flatten().all(|factor| (0.5..=1.5).contains(factor)));
+        assert!((mean(|d| d[0]) - 1.0).abs() < 0.01 && (mean(|d| d[1]) - 1.0).abs() < 0.01);
+        assert!((mean(|d| (d[0] - 1.0).powi(2)) - 0.25 / 3.0).abs() < 0.005);
+        assert!(mean(|d| (d[0] - 1.0) * (d[1] - 1.0)).abs() < 0.005);
+        assert_ne!(jitter(0.5, 8, 0), draws[0]);
+        assert_eq!(jitter(0.0, 7, 3), [1.0, 1.0]);
+    }
+}
