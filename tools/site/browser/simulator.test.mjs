@@ -1,0 +1,262 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { test } from "node:test";
+import { madeUpTrace } from "../made-up-trace.mjs";
+import { PHONE, ROOT, THEMES, assertNoOverflow, visit } from "./site.mjs";
+
+/** @typedef {import("playwright-core").Page} Page */
+
+/** @param {(page: Page) => Promise<void>} check */
+const simulator = (check) => visit("simulator.html", {}, check);
+
+/**
+ * Frame rate, frame time, latency to the end of GPU work, and latency to the display.
+ * @param {Page} page
+ */
+const figures = (page, panel = "#sim-model") => page.locator(`${panel} dd`).allTextContents();
+
+/**
+ * @param {Page} page
+ * @param {string} name
+ */
+const press = (page, name) => page.getByRole("button", { name }).click();
+
+/**
+ * Loads a file, and returns what the page says about it.
+ * @param {Page} page
+ * @param {string} name
+ * @param {string | Buffer} content
+ */
+async function load(page, name, content) {
+  await page
+    .getByLabel("Load a trace")
+    .setInputFiles({ name, mimeType: "application/json", buffer: Buffer.from(content) });
+  return page.locator(".sim-message", { hasText: name }).innerText();
+}
+
+/** Runs chapter 2, and returns its trace and its own report of the same frames. */
+function realRun() {
+  const name = `chapter-02-frames-in-flight${process.platform === "win32" ? ".exe" : ""}`;
+  const binary = process.env.CHAPTER_BINARY ?? join(ROOT, "target/release", name);
+  assert.ok(
+    existsSync(binary),
+    `No ${binary}: run \`cargo build --release\`, or set CHAPTER_BINARY`,
+  );
+  const folder = mkdtempSync(join(tmpdir(), "frames-in-flight-"));
+  try {
+    const path = join(folder, "trace.json");
+    const flags = ["--headless", "--frames", "60", "--json", "--trace", path];
+    const report = JSON.parse(execFileSync(binary, flags, { encoding: "utf8", stdio: "pipe" }));
+    return { report, trace: readFileSync(path) };
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+test("it is labelled as a model, and presets change its figures and lanes", () =>
+  simulator(async (page) => {
+    const lane = (/** @type {string} */ name) =>
+      page.locator(`[data-lane=${name}] text`).allTextContents();
+    assert.match(
+      await page.getByRole("region", { name: "Model" }).innerText(),
+      /Nothing here is a measurement/,
+    );
+    assert.equal(await page.locator("#sim-measured").isVisible(), false);
+    assert.deepEqual((await figures(page)).slice(0, 3), ["50.0 fps", "20.0 ms", "20.0 ms"]);
+    assert.match(`${await lane("cpu")}`, /fence( wait)?,10,fence( wait)?,11/);
+    assert.match(`${await lane("gpu")}`, /idle,10,idle,11/);
+    assert.match(`${await lane("display")}`, /again/);
+
+    await press(page, "Why vsync still lags");
+    assert.deepEqual(await figures(page), ["60.0 fps", "16.7 ms", "6.0 ms", "33.3 ms"]);
+    assert.match(`${await lane("cpu")}`, /acquire wait/);
+    assert.deepEqual(await page.getByRole("button", { pressed: true }).allTextContents(), [
+      "Why vsync still lags",
+    ]);
+  }));
+
+test("every setting reaches the model", async () => {
+  const changes = {
+    "CPU time": "20",
+    "GPU time": "20",
+    Jitter: "1",
+    Slots: "1",
+    "Swapchain images": "2",
+    "Refresh rate": "50",
+  };
+  await simulator(async (page) => {
+    for (const [name, value] of Object.entries(changes)) {
+      await press(page, "Chapter 2 holds it");
+      const before = await figures(page);
+      await page.getByLabel(name).fill(value);
+      assert.notDeepEqual(await figures(page), before, name);
+    }
+  });
+});
+
+test("offscreen disables what it ignores, and has no display", () =>
+  simulator(async (page) => {
+    await page.getByLabel("Present mode").selectOption("offscreen");
+    assert.ok(await page.getByLabel("Swapchain images").isDisabled());
+    assert.ok(await page.getByLabel("Refresh rate").isDisabled());
+    assert.equal((await figures(page))[3], "n/a");
+    assert.equal(await page.getByRole("button", { pressed: true }).count(), 0);
+  }));
+
+test("the slots have the overlay's colours", () =>
+  simulator(async (page) => {
+    const source = readFileSync(join(ROOT, "common/src/measure/overlay/layout.rs"), "utf8");
+    const overlay = source.match(/const SLOTS[^=]*=([^;]*)/)?.[1].match(/(?<=0x)\w{6}/g) ?? [];
+    await page.getByLabel("Slots").fill("8");
+    await page.getByLabel("Time shown").selectOption("200 ms");
+    const fills = await page.evaluate(() =>
+      Array.from({ length: 8 }, (_, slot) => {
+        const bar = document.querySelector(`.sim-slot-${slot} rect`);
+        return bar && getComputedStyle(bar).fill;
+      }),
+    );
+    assert.deepEqual(
+      fills,
+      overlay.map((hex) => `rgb(${Buffer.from(hex, "hex").join(", ")})`),
+    );
+  }));
+
+test("the keyboard alone works every control, and its arrows do not turn the page", () =>
+  simulator(async (page) => {
+    await page.getByRole("button", { name: "Chapter 1 misses" }).focus();
+    await page.keyboard.press("Tab");
+    await page.keyboard.press("Enter");
+    assert.equal((await figures(page))[0], "60.0 fps");
+    for (let preset = 2; preset < 5; preset++) await page.keyboard.press("Tab");
+
+    const sliders = ["CPU time", "GPU time", "Jitter", "Slots", "Swapchain images", "Refresh rate"];
+    for (const name of [...sliders, "Present mode", "Time shown", "From frame"]) {
+      const control = page.getByLabel(name, { exact: true }).first();
+      const before = await control.inputValue();
+      await page.keyboard.press("Tab");
+      await page.keyboard.press("ArrowRight");
+      assert.notEqual(await control.inputValue(), before, name);
+    }
+
+    const chooser = page.waitForEvent("filechooser");
+    await page.keyboard.press("Tab");
+    await page.keyboard.press("Space");
+    await (
+      await chooser
+    ).setFiles({
+      name: "t.json",
+      mimeType: "application/json",
+      buffer: Buffer.from(madeUpTrace()),
+    });
+    await page.locator("#sim-measured").waitFor();
+    await page.keyboard.press("Tab");
+    await page.keyboard.press("Enter");
+    assert.equal(await page.getByLabel("GPU time").inputValue(), "8");
+    assert.match(page.url(), /simulator\.html$/);
+  }));
+
+test("a real trace shows as measured, agrees with the program's report, and sets the sliders", () =>
+  simulator(async (page) => {
+    const { report, trace } = realRun();
+    assert.match(await load(page, "real.json", trace), /^Loaded \d+ frames/);
+    const about = await page.getByRole("region", { name: "Measured" }).innerText();
+    assert.ok(about.includes(report.device) && about.includes(report.driver), about);
+
+    await press(page, "Set the sliders");
+    const shown = {
+      latency_ms: (await figures(page, "#sim-measured"))[2],
+      cpu_ms: await page.getByLabel("CPU time").inputValue(),
+      gpu_ms: await page.getByLabel("GPU time").inputValue(),
+    };
+    for (const [name, text] of Object.entries(shown)) {
+      const { mean } = report[name];
+      assert.ok(
+        Math.abs(parseFloat(text) - mean) < 0.1 + 0.02 * mean,
+        `${name}: ${text} against ${mean}`,
+      );
+    }
+    assert.equal(await page.getByLabel("Slots").inputValue(), "2");
+    assert.equal(await page.getByLabel("Present mode").inputValue(), "offscreen");
+  }));
+
+test("the model and the trace share a time scale", () =>
+  simulator(async (page) => {
+    await load(page, "t.json", madeUpTrace());
+    /** In both, the CPU works for 11 ms. */
+    const widths = () =>
+      Promise.all(
+        ["#sim-model", "#sim-measured"].map(async (panel) => {
+          const bar = page.locator(`${panel} [data-lane=cpu] [data-kind=work] rect`).first();
+          return Math.round(Number(await bar.getAttribute("width")));
+        }),
+      );
+    const wide = await widths();
+    await page.getByLabel("Time shown").selectOption("200 ms");
+    const narrow = await widths();
+    assert.deepEqual([wide[1], narrow[1]], [wide[0], narrow[0]]);
+    assert.ok(narrow[0] < wide[0]);
+  }));
+
+test("a full trace loads, with a byte order mark and CRLF, and scrolls to its end", () =>
+  simulator(async (page) => {
+    const full = madeUpTrace({ frames: 10_000, about: { truncated: true } }).replaceAll(
+      "\n",
+      "\r\n",
+    );
+    assert.match(await load(page, "full.json", `\uFEFF${full}`), /the first 10000 frames/);
+    await page.locator("#sim-measured").getByRole("slider").press("End");
+    assert.match(
+      `${await page.locator("#sim-measured [data-lane=cpu] text").allTextContents()}`,
+      /,98,.*,99$/,
+    );
+  }));
+
+test("a trace without timestamps says so, and leaves the GPU slider alone", () =>
+  simulator(async (page) => {
+    await load(page, "t.json", madeUpTrace({ gpu: false }));
+    assert.deepEqual(await figures(page, "#sim-measured"), ["50.0 fps", "20.0 ms", "n/a", "n/a"]);
+    assert.match(
+      `${await page.locator("#sim-measured [data-lane=gpu]").textContent()}`,
+      /no GPU timestamps/,
+    );
+    await press(page, "Set the sliders");
+    assert.equal(await page.getByLabel("GPU time").inputValue(), "9");
+  }));
+
+test("a load beyond a slider's end stretches the slider", () =>
+  simulator(async (page) => {
+    await load(page, "slow.json", madeUpTrace().replaceAll('"dur":8000', '"dur":150000'));
+    await press(page, "Set the sliders");
+    assert.equal(await page.getByLabel("GPU time").inputValue(), "150");
+  }));
+
+test("a bad file gets a message, and the last good trace stays", () =>
+  simulator(async (page) => {
+    await load(page, "good.json", madeUpTrace());
+    assert.match(await load(page, "nothing.json", ""), /It is empty/);
+    assert.match(
+      await load(page, "picture.png", Buffer.from([0x89, 0x50, 0x4e, 0x47, 0])),
+      /not a trace/,
+    );
+    assert.match(await load(page, "half.json", madeUpTrace().slice(0, 900)), /cut short/);
+    assert.match(await load(page, "huge.json", Buffer.alloc(16e6 + 1)), /limit of 16 MB/);
+    assert.match(await page.locator("#sim-measured").innerText(), /good\.json/);
+  }));
+
+for (const theme of THEMES) {
+  test(`text from a file stays text, and fits a phone, ${theme}`, () =>
+    visit("simulator.html", { theme, width: PHONE }, async (page) => {
+      const device = '<img src="missing.png">';
+      await load(
+        page,
+        "<b>.json",
+        madeUpTrace({ about: { device, driver: "W".repeat(5000), frames_in_flight: 8 } }),
+      );
+      assert.ok((await page.locator("#sim-measured").innerText()).includes(device));
+      assert.equal(await page.locator("#simulator :is(img, b)").count(), 0);
+      await assertNoOverflow(page);
+    }));
+}

@@ -1,0 +1,88 @@
+// Opens pages of the built book from disk in Chromium, and notes what goes wrong in them.
+import assert from "node:assert/strict";
+import { existsSync, readdirSync } from "node:fs";
+import { delimiter, join, resolve } from "node:path";
+import { after } from "node:test";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { chromium } from "playwright-core";
+
+/** @typedef {import("playwright-core").Page} Page */
+
+export const ROOT = fileURLToPath(new URL("../../../", import.meta.url));
+export const THEMES = /** @type {const} */ (["light", "dark"]);
+export const PHONE = 360;
+
+const BOOK = resolve(process.env.BOOK_DIR ?? join(ROOT, "target/book"));
+assert.ok(
+  existsSync(join(BOOK, "index.html")),
+  `No site in ${BOOK}: run \`cargo tutor book\`, or set BOOK_DIR`,
+);
+
+/** Every page, as a path inside the site. */
+export const PAGES = readdirSync(BOOK, { recursive: true, encoding: "utf8" })
+  .filter((path) => path.endsWith(".html"))
+  .map((path) => path.replaceAll("\\", "/"))
+  .sort();
+
+function findChromium() {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const onPath = ["chromium", "chromium-browser", "google-chrome"].flatMap((name) =>
+    folders.map((it) => join(it, name)),
+  );
+  const found = (process.env.CHROMIUM ? [process.env.CHROMIUM] : onPath).find((path) =>
+    existsSync(path),
+  );
+  return (
+    found ?? assert.fail("No Chromium: install it, or set CHROMIUM to the path of its executable")
+  );
+}
+
+const browser = await chromium.launch({ executablePath: findChromium() });
+after(() => browser.close());
+
+/**
+ * Runs `check` on a fresh page, then fails on any console error or request that left the disk.
+ * @param {string} path
+ * @param {{ theme?: "light" | "dark", width?: number }} options
+ * @param {(page: Page) => Promise<void>} check
+ */
+export async function visit(path, { theme = "light", width = 1280 }, check) {
+  const page = await browser.newPage({
+    colorScheme: theme,
+    viewport: { width, height: 900 },
+    offline: true,
+  });
+  /** @type {string[]} */
+  const problems = [];
+  page.on("pageerror", (error) => problems.push(`exception: ${error.message}`));
+  page.on("console", (message) => {
+    if (message.type() === "error")
+      problems.push(`console: ${message.text()} ${message.location().url}`);
+  });
+  page.on("request", (request) => {
+    if (!/^(file|data):/.test(request.url())) problems.push(`request: ${request.url()}`);
+  });
+  try {
+    await page.goto(pathToFileURL(join(BOOK, path)).href);
+    await page.evaluate(async () => void (await document.fonts.ready));
+    await check(page);
+    assert.deepEqual(problems, []);
+  } finally {
+    await page.close();
+  }
+}
+
+/**
+ * mdBook clips the body and scrolls its content box, so the document's own width would miss most.
+ * @param {Page} page
+ */
+export async function assertNoOverflow(page) {
+  const tooWide = await page
+    .locator("html, body, .content")
+    .evaluateAll((boxes) =>
+      boxes
+        .filter((it) => it.scrollWidth > it.clientWidth)
+        .map((it) => `${it.localName} is ${it.scrollWidth} px wide`),
+    );
+  assert.deepEqual(tooWide, []);
+}

@@ -1,0 +1,96 @@
+// What holds for any settings. The cases are seeded, and a failure prints the one that broke.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { lanes, model } from "./scripts.mjs";
+
+const ROUNDING = 1e-6;
+/** @type {PresentMode[]} */
+const MODES = ["fifo", "mailbox", "immediate", "offscreen"];
+
+/**
+ * @param {string} name
+ * @param {(settings: Settings, frames: TimedFrame[]) => boolean} holds
+ * @param {PresentMode[]} modes
+ */
+function property(name, holds, modes = MODES) {
+  test(name, () => {
+    const next = model.random(987654321);
+    const whole = (/** @type {number} */ min, /** @type {number} */ max) =>
+      min + Math.floor(next() * (max - min + 1));
+    for (let round = 0; round < 80; round++) {
+      const settings = {
+        cpuMs: 0.1 + 40 * next() ** 2,
+        gpuMs: 0.1 + 40 * next() ** 2,
+        jitter: [0, next(), 1][round % 3],
+        slots: whole(1, 8),
+        images: whole(2, 8),
+        refreshHz: whole(30, 240),
+        mode: modes[round % modes.length],
+      };
+      assert.ok(holds(settings, model.simulate(settings)), JSON.stringify(settings));
+    }
+  });
+}
+
+/** @param {TimedFrame | undefined} frame */
+const drawn = (frame) => frame?.gpu?.end ?? 0;
+
+property("a frame is recorded, then drawn, then shown", (_, frames) =>
+  frames.every(({ cpu, input, gpu, shown }) => {
+    const recorded = cpu[cpu.length - 1].end;
+    return (
+      gpu && input < recorded && recorded <= gpu.start && gpu.end <= (shown ?? Infinity) + ROUNDING
+    );
+  }),
+);
+
+property("no slot is rewritten while the GPU uses it", ({ slots }, frames) =>
+  frames.every((frame, n) => frame.slot === n % slots && frame.input >= drawn(frames[n - slots])),
+);
+
+property("each lane has no gaps and no overlaps", (settings, frames) =>
+  Object.values(lanes.build(frames, model.refreshMs(settings))).every((bars) =>
+    bars.slice(1).every((bar, n) => Math.abs(bar.start - bars[n].end) < 10 * ROUNDING),
+  ),
+);
+
+property("jitter stays within its bounds", ({ gpuMs, jitter }, frames) =>
+  frames.every(
+    ({ gpu }) => gpu && Math.abs((gpu.end - gpu.start) / gpuMs - 1) <= jitter + ROUNDING,
+  ),
+);
+
+property(
+  "no more images are in use than the swapchain has",
+  ({ images }, frames) =>
+    frames.slice(0, 300).every(({ input }, n) => {
+      const earlier = frames.slice(0, n);
+      const onScreen = earlier.some(({ shown }) => shown !== null && shown <= input);
+      const queued = earlier.filter(({ shown }, k) => (shown ?? drawn(frames[k + 1])) > input);
+      return 1 + Number(onScreen) + queued.length <= images;
+    }),
+  ["fifo", "mailbox", "immediate"],
+);
+
+property(
+  "a refresh shows at most one new frame, and only mailbox drops any",
+  ({ refreshHz, mode }, frames) => {
+    const ticks = frames.flatMap(({ shown }) =>
+      shown === null ? [] : [(shown * refreshHz) / 1000],
+    );
+    const inOrder = ticks.every(
+      (tick, n) => Math.abs(tick - Math.round(tick)) < ROUNDING && !(tick < ticks[n - 1] + 0.5),
+    );
+    return inOrder && (mode === "mailbox" || ticks.length === frames.length);
+  },
+  ["fifo", "mailbox"],
+);
+
+property(
+  "another slot never makes a frame finish later",
+  (settings, frames) =>
+    model
+      .simulate({ ...settings, slots: settings.slots + 1 })
+      .every((frame, n) => drawn(frame) <= drawn(frames[n])),
+  ["fifo", "immediate", "offscreen"],
+);
