@@ -1,0 +1,175 @@
+//! Counts objects and memory, and makes either run out.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use ash::vk::{self, Handle};
+
+use crate::chain::{Allocator, Hook, hooks, next};
+use crate::state::{self, lock};
+
+static ALLOCATIONS: Mutex<BTreeMap<vk::DeviceMemory, u64>> = Mutex::new(BTreeMap::new());
+
+/// Counts a creation of `count` objects, unless a rule has memory run out first.
+fn create(count: u32, below: impl FnOnce() -> vk::Result) -> vk::Result {
+    if state::fires("object-fails", state::count("creations")) {
+        return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
+    }
+    let result = below();
+    if result == vk::Result::SUCCESS {
+        state::update("live_objects", |live| live + u64::from(count));
+    }
+    result
+}
+
+fn destroyed(handle: impl Handle) {
+    if !handle.is_null() {
+        state::update("live_objects", |live| live.saturating_sub(1));
+    }
+}
+
+macro_rules! create_hook {
+    ($kind:ident, $info:ident, $handle:ident) => {{
+        unsafe extern "system" fn hook(
+            device: vk::Device,
+            info: *const vk::$info<'_>,
+            allocator: Allocator<'_>,
+            out: *mut vk::$handle,
+        ) -> vk::Result {
+            // SAFETY: the caller's arguments.
+            create(1, || unsafe { next!(device, $kind)(device, info, allocator, out) })
+        }
+        hook
+    }};
+}
+
+macro_rules! destroy_hook {
+    ($kind:ident, $handle:ident) => {{
+        unsafe extern "system" fn hook(
+            device: vk::Device,
+            handle: vk::$handle,
+            allocator: Allocator<'_>,
+        ) {
+            destroyed(handle);
+            // SAFETY: the caller's arguments.
+            unsafe { next!(device, $kind)(device, handle, allocator) }
+        }
+        hook
+    }};
+}
+
+macro_rules! pipelines_hook {
+    ($kind:ident, $info:ident) => {{
+        unsafe extern "system" fn hook(
+            device: vk::Device,
+            cache: vk::PipelineCache,
+            count: u32,
+            infos: *const vk::$info<'_>,
+            allocator: Allocator<'_>,
+            out: *mut vk::Pipeline,
+        ) -> vk::Result {
+            state::count("pipeline_creations");
+            // SAFETY: the caller's arguments. A pipeline that fails must come back null.
+            unsafe {
+                out.write_bytes(0, count as usize);
+                create(count, || next!(device, $kind)(device, cache, count, infos, allocator, out))
+            }
+        }
+        hook
+    }};
+}
+
+macro_rules! plain_hooks {
+    ($($handle:ident: $info:ident, $create:ident, $destroy:ident;)*) => {
+        hooks![$($create => create_hook!($create, $info, $handle), $destroy => destroy_hook!($destroy, $handle)),*]
+    };
+}
+
+pub fn hooks() -> Vec<Hook> {
+    let plain = plain_hooks! {
+        Buffer: BufferCreateInfo, PFN_vkCreateBuffer, PFN_vkDestroyBuffer;
+        DescriptorPool: DescriptorPoolCreateInfo, PFN_vkCreateDescriptorPool, PFN_vkDestroyDescriptorPool;
+        DescriptorSetLayout: DescriptorSetLayoutCreateInfo, PFN_vkCreateDescriptorSetLayout, PFN_vkDestroyDescriptorSetLayout;
+        Fence: FenceCreateInfo, PFN_vkCreateFence, PFN_vkDestroyFence;
+        Image: ImageCreateInfo, PFN_vkCreateImage, PFN_vkDestroyImage;
+        ImageView: ImageViewCreateInfo, PFN_vkCreateImageView, PFN_vkDestroyImageView;
+        PipelineLayout: PipelineLayoutCreateInfo, PFN_vkCreatePipelineLayout, PFN_vkDestroyPipelineLayout;
+        QueryPool: QueryPoolCreateInfo, PFN_vkCreateQueryPool, PFN_vkDestroyQueryPool;
+        Semaphore: SemaphoreCreateInfo, PFN_vkCreateSemaphore, PFN_vkDestroySemaphore;
+        ShaderModule: ShaderModuleCreateInfo, PFN_vkCreateShaderModule, PFN_vkDestroyShaderModule;
+    };
+    let special = hooks![
+        PFN_vkCreateGraphicsPipelines => pipelines_hook!(PFN_vkCreateGraphicsPipelines, GraphicsPipelineCreateInfo),
+        PFN_vkCreateComputePipelines => pipelines_hook!(PFN_vkCreateComputePipelines, ComputePipelineCreateInfo),
+        PFN_vkDestroyPipeline => destroy_hook!(PFN_vkDestroyPipeline, Pipeline),
+        PFN_vkCreateCommandPool => create_pool,
+        PFN_vkDestroyCommandPool => destroy_hook!(PFN_vkDestroyCommandPool, CommandPool),
+        PFN_vkAllocateCommandBuffers => allocate_commands,
+        PFN_vkAllocateMemory => allocate,
+        PFN_vkFreeMemory => free,
+    ];
+    [plain, special].concat()
+}
+
+unsafe extern "system" fn create_pool(
+    device: vk::Device,
+    info: *const vk::CommandPoolCreateInfo<'_>,
+    allocator: Allocator<'_>,
+    out: *mut vk::CommandPool,
+) -> vk::Result {
+    // SAFETY: the caller's arguments, with a family that the driver really has.
+    create(1, || unsafe {
+        let info =
+            (*info).queue_family_index(crate::queues::real_family((*info).queue_family_index));
+        next!(device, PFN_vkCreateCommandPool)(device, &info, allocator, out)
+    })
+}
+
+unsafe extern "system" fn allocate_commands(
+    device: vk::Device,
+    info: *const vk::CommandBufferAllocateInfo<'_>,
+    out: *mut vk::CommandBuffer,
+) -> vk::Result {
+    // SAFETY: the caller's arguments. Buffers that fail must come back null.
+    unsafe {
+        out.write_bytes(0, (*info).command_buffer_count as usize);
+        // They go with their pool, so they count as a creation but not as live objects.
+        create(0, || next!(device, PFN_vkAllocateCommandBuffers)(device, info, out))
+    }
+}
+
+unsafe extern "system" fn allocate(
+    device: vk::Device,
+    info: *const vk::MemoryAllocateInfo<'_>,
+    allocator: Allocator<'_>,
+    out: *mut vk::DeviceMemory,
+) -> vk::Result {
+    let call = state::count("allocations");
+    if state::fires("allocation-fails", call)
+        || state::has_begun("memory-runs-out", state::get("presents"))
+    {
+        return vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
+    }
+    // SAFETY: the caller's arguments. The handle is read only if the driver has written it.
+    unsafe {
+        let result =
+            create(1, || next!(device, PFN_vkAllocateMemory)(device, info, allocator, out));
+        if result == vk::Result::SUCCESS {
+            lock(&ALLOCATIONS).insert(*out, (*info).allocation_size);
+            state::update("live_bytes", |bytes| bytes + (*info).allocation_size);
+        }
+        result
+    }
+}
+
+unsafe extern "system" fn free(
+    device: vk::Device,
+    memory: vk::DeviceMemory,
+    allocator: Allocator<'_>,
+) {
+    destroyed(memory);
+    let size = lock(&ALLOCATIONS).remove(&memory).unwrap_or(0);
+    state::update("live_bytes", |bytes| bytes - size);
+    // SAFETY: the caller's arguments.
+    unsafe { next!(device, PFN_vkFreeMemory)(device, memory, allocator) }
+}

@@ -1,0 +1,176 @@
+//! Faults in what the device says about itself.
+
+use std::ffi::{CStr, c_char};
+
+use ash::{khr, vk};
+
+use crate::chain::{Hook, answer, fetch, hooks, next};
+use crate::state::{self, applies};
+
+pub fn hooks() -> Vec<Hook> {
+    hooks![
+        PFN_vkEnumeratePhysicalDevices => devices,
+        PFN_vkEnumerateDeviceExtensionProperties => extensions,
+        PFN_vkGetPhysicalDeviceProperties => properties,
+        PFN_vkGetPhysicalDeviceProperties2 => properties2,
+        PFN_vkGetPhysicalDeviceQueueFamilyProperties => families,
+        PFN_vkGetPhysicalDeviceQueueFamilyProperties2 => families2,
+        PFN_vkGetPhysicalDeviceFormatProperties => format,
+        PFN_vkGetPhysicalDeviceFormatProperties2 => format2,
+    ]
+}
+
+unsafe extern "system" fn devices(
+    instance: vk::Instance,
+    count: *mut u32,
+    out: *mut vk::PhysicalDevice,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        if applies("portability") && state::get("enumerates_portability") == 0 {
+            *count = 0;
+            return vk::Result::SUCCESS;
+        }
+        next!(instance, PFN_vkEnumeratePhysicalDevices)(instance, count, out)
+    }
+}
+
+unsafe extern "system" fn extensions(
+    gpu: vk::PhysicalDevice,
+    layer: *const c_char,
+    count: *mut u32,
+    out: *mut vk::ExtensionProperties,
+) -> vk::Result {
+    let hidden = [
+        ("no-calibration", "_calibrated_timestamps"),
+        ("no-maintenance1", "_swapchain_maintenance1"),
+    ];
+    let hidden: Vec<_> = hidden.into_iter().filter(|(rule, _)| applies(rule)).collect();
+    let is_hidden =
+        |name: &CStr| hidden.iter().any(|(_, end)| name.to_bytes().ends_with(end.as_bytes()));
+    // SAFETY: the caller's arguments.
+    unsafe {
+        let below = next!(gpu, PFN_vkEnumerateDeviceExtensionProperties);
+        let list = fetch(|count, out| below(gpu, layer, count, out)).map(|mut list| {
+            list.retain(|it| !it.extension_name_as_c_str().is_ok_and(is_hidden));
+            if layer.is_null() && applies("portability") {
+                list.extend(
+                    vk::ExtensionProperties::default()
+                        .spec_version(1)
+                        .extension_name(khr::portability_subset::NAME),
+                );
+            }
+            list
+        });
+        answer(list, count, out, |place, item| place.write(item))
+    }
+}
+
+fn alter_properties(properties: &mut vk::PhysicalDeviceProperties) {
+    if applies("vulkan-1.2") {
+        properties.api_version = vk::API_VERSION_1_2;
+    }
+    if state::has("no-timestamps") {
+        properties.limits.timestamp_compute_and_graphics = vk::FALSE;
+    }
+}
+
+unsafe extern "system" fn properties(
+    gpu: vk::PhysicalDevice,
+    out: *mut vk::PhysicalDeviceProperties,
+) {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        next!(gpu, PFN_vkGetPhysicalDeviceProperties)(gpu, out);
+        alter_properties(&mut *out);
+    }
+}
+
+unsafe extern "system" fn properties2(
+    gpu: vk::PhysicalDevice,
+    out: *mut vk::PhysicalDeviceProperties2<'_>,
+) {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        next!(gpu, PFN_vkGetPhysicalDeviceProperties2)(gpu, out);
+        alter_properties(&mut (*out).properties);
+        let mut next = (*out).p_next.cast::<vk::PhysicalDevicePortabilitySubsetPropertiesKHR<'_>>();
+        // Any struct of the chain starts like this one, and the rest is touched only if it is one.
+        while !next.is_null() {
+            if (*next).s_type
+                == vk::StructureType::PHYSICAL_DEVICE_PORTABILITY_SUBSET_PROPERTIES_KHR
+            {
+                (*next).min_vertex_input_binding_stride_alignment = 4;
+            }
+            next = (*next).p_next.cast();
+        }
+    }
+}
+
+unsafe fn family_list(
+    gpu: vk::PhysicalDevice,
+) -> Result<Vec<vk::QueueFamilyProperties>, vk::Result> {
+    let mut list = fetch(|count, out| {
+        // SAFETY: the caller's device, and `fetch`'s buffers.
+        unsafe { next!(gpu, PFN_vkGetPhysicalDeviceQueueFamilyProperties)(gpu, count, out) };
+        vk::Result::SUCCESS
+    })?;
+    for (rule, bits) in [("narrow-timestamps", 36), ("no-timestamps", 0)] {
+        if applies(rule) {
+            list.iter_mut().for_each(|family| {
+                family.timestamp_valid_bits = family.timestamp_valid_bits.min(bits)
+            });
+        }
+    }
+    if state::has("second-family") {
+        state::set("invented_family", list.len() as u64);
+        list.extend(
+            list.first().map(|first| first.queue_flags(vk::QueueFlags::TRANSFER).queue_count(1)),
+        );
+    }
+    Ok(list)
+}
+
+unsafe extern "system" fn families(
+    gpu: vk::PhysicalDevice,
+    count: *mut u32,
+    out: *mut vk::QueueFamilyProperties,
+) {
+    // SAFETY: the caller's arguments.
+    let _ = unsafe { answer(family_list(gpu), count, out, |place, item| place.write(item)) };
+}
+
+unsafe extern "system" fn families2(
+    gpu: vk::PhysicalDevice,
+    count: *mut u32,
+    out: *mut vk::QueueFamilyProperties2<'_>,
+) {
+    // SAFETY: the caller's arguments.
+    let _ = unsafe {
+        answer(family_list(gpu), count, out, |place, item| (*place).queue_family_properties = item)
+    };
+}
+
+/// The two depth formats that programs take for granted, though neither is promised.
+fn stand_in(format: vk::Format) -> vk::Format {
+    let is_popular = [vk::Format::D32_SFLOAT, vk::Format::D24_UNORM_S8_UINT].contains(&format);
+    if applies("rare-depth-formats") && is_popular { vk::Format::UNDEFINED } else { format }
+}
+
+unsafe extern "system" fn format(
+    gpu: vk::PhysicalDevice,
+    format: vk::Format,
+    out: *mut vk::FormatProperties,
+) {
+    // SAFETY: the caller's arguments. An undefined format has no features.
+    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties)(gpu, stand_in(format), out) }
+}
+
+unsafe extern "system" fn format2(
+    gpu: vk::PhysicalDevice,
+    format: vk::Format,
+    out: *mut vk::FormatProperties2<'_>,
+) {
+    // SAFETY: the caller's arguments. An undefined format has no features.
+    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties2)(gpu, stand_in(format), out) }
+}

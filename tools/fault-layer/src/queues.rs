@@ -1,0 +1,170 @@
+//! The invented queue family that alone can present, the loss of the device, and counts of waits.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use ash::vk::{self, Handle};
+
+use crate::chain::{Hook, hooks, next};
+use crate::state::{self, lock};
+
+/// Each invented queue, and the real one behind it.
+static INVENTED: Mutex<BTreeMap<vk::Queue, vk::Queue>> = Mutex::new(BTreeMap::new());
+
+pub fn hooks() -> Vec<Hook> {
+    hooks![
+        PFN_vkGetDeviceQueue => get_queue,
+        PFN_vkGetDeviceQueue2 => get_queue2,
+        PFN_vkSetDebugUtilsObjectNameEXT => set_name,
+        PFN_vkQueueSubmit => submit,
+        PFN_vkQueueSubmit2 => submit2,
+        PFN_vkQueueWaitIdle => queue_wait_idle,
+        PFN_vkDeviceWaitIdle => device_wait_idle,
+        PFN_vkWaitForFences => wait_for_fences,
+    ]
+}
+
+pub fn is_invented(family: u32) -> bool {
+    state::has("second-family") && state::get("invented_family") == u64::from(family)
+}
+
+/// Family 0 does the invented family's work.
+pub fn real_family(family: u32) -> u32 {
+    if is_invented(family) { 0 } else { family }
+}
+
+pub fn real_families<'a>(
+    wanted: &[vk::DeviceQueueCreateInfo<'a>],
+) -> Vec<vk::DeviceQueueCreateInfo<'a>> {
+    let has_zero = wanted.iter().any(|info| info.queue_family_index == 0);
+    let kept = wanted.iter().filter(|info| !(has_zero && is_invented(info.queue_family_index)));
+    kept.map(|info| info.queue_family_index(real_family(info.queue_family_index))).collect()
+}
+
+pub fn real(queue: vk::Queue) -> vk::Queue {
+    lock(&INVENTED).get(&queue).copied().unwrap_or(queue)
+}
+
+/// Whether `rule` loses the device in this call, or something has before.
+pub fn device_is_lost(rule: &'static str, call: u64) -> bool {
+    if state::fires(rule, call) {
+        state::set("device_is_lost", 1);
+    }
+    state::get("device_is_lost") == 1
+}
+
+unsafe extern "system" fn get_queue(
+    device: vk::Device,
+    family: u32,
+    index: u32,
+    out: *mut vk::Queue,
+) {
+    // SAFETY: the caller's arguments. A queue's handle must point to its device's dispatch table.
+    unsafe {
+        next!(device, PFN_vkGetDeviceQueue)(device, real_family(family), index, out);
+        if is_invented(family) {
+            let (mut invented, behind) = (lock(&INVENTED), *out);
+            let known =
+                invented.iter().find_map(|(&queue, &real)| (real == behind).then_some(queue));
+            let invent = || Box::into_raw(Box::new(*(device.as_raw() as *const usize)));
+            *out = known.unwrap_or_else(|| vk::Queue::from_raw(invent() as u64));
+            invented.insert(*out, behind);
+        }
+    }
+}
+
+unsafe extern "system" fn get_queue2(
+    device: vk::Device,
+    info: *const vk::DeviceQueueInfo2<'_>,
+    out: *mut vk::Queue,
+) {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        if is_invented((*info).queue_family_index) {
+            return get_queue(device, (*info).queue_family_index, (*info).queue_index, out);
+        }
+        next!(device, PFN_vkGetDeviceQueue2)(device, info, out)
+    }
+}
+
+unsafe extern "system" fn set_name(
+    device: vk::Device,
+    info: *const vk::DebugUtilsObjectNameInfoEXT<'_>,
+) -> vk::Result {
+    // SAFETY: the caller's arguments. The driver must never see an invented queue.
+    unsafe {
+        if (*info).object_type == vk::ObjectType::QUEUE {
+            return vk::Result::SUCCESS;
+        }
+        next!(device, PFN_vkSetDebugUtilsObjectNameEXT)(device, info)
+    }
+}
+
+/// The work has gone to the driver all the same, so that waits still end, as they must.
+fn submitted(result: vk::Result) -> vk::Result {
+    if device_is_lost("submit-device-lost", state::count("submits")) {
+        vk::Result::ERROR_DEVICE_LOST
+    } else {
+        result
+    }
+}
+
+unsafe extern "system" fn submit(
+    queue: vk::Queue,
+    count: u32,
+    infos: *const vk::SubmitInfo<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    submitted(unsafe { next!(queue, PFN_vkQueueSubmit)(real(queue), count, infos, fence) })
+}
+
+unsafe extern "system" fn submit2(
+    queue: vk::Queue,
+    count: u32,
+    infos: *const vk::SubmitInfo2<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    submitted(unsafe { next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence) })
+}
+
+/// On a lost device a wait for idle may succeed or report the loss. Both are legal.
+fn unless_lost(result: vk::Result) -> vk::Result {
+    if state::get("device_is_lost") == 1 && state::has("idle-reports-loss") {
+        vk::Result::ERROR_DEVICE_LOST
+    } else {
+        result
+    }
+}
+
+/// Start-up may wait as it likes, so the count begins with the first swapchain or fence wait.
+fn count_idle_wait() {
+    if state::get("swapchain_creations") + state::get("fence_waits") > 0 {
+        state::count("idle_waits");
+    }
+}
+
+unsafe extern "system" fn queue_wait_idle(queue: vk::Queue) -> vk::Result {
+    count_idle_wait();
+    // SAFETY: the caller's arguments.
+    unless_lost(unsafe { next!(queue, PFN_vkQueueWaitIdle)(real(queue)) })
+}
+
+unsafe extern "system" fn device_wait_idle(device: vk::Device) -> vk::Result {
+    count_idle_wait();
+    // SAFETY: the caller's arguments.
+    unless_lost(unsafe { next!(device, PFN_vkDeviceWaitIdle)(device) })
+}
+
+unsafe extern "system" fn wait_for_fences(
+    device: vk::Device,
+    count: u32,
+    fences: *const vk::Fence,
+    all: vk::Bool32,
+    timeout: u64,
+) -> vk::Result {
+    state::update("fence_waits", |waits| waits + u64::from(count));
+    // SAFETY: the caller's arguments.
+    unsafe { next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout) }
+}

@@ -1,0 +1,274 @@
+//! Faults in creating, acquiring and presenting.
+//!
+//! A failed acquire never reaches the driver, so its semaphore stays untouched. A present always
+//! does, so its semaphore is consumed; only the result is rewritten.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use ash::vk::{self, Handle, Result as Outcome};
+
+use crate::chain::{Allocator, Hook, answer, fetch, hooks, next};
+use crate::state::{self, applies, fires, lock};
+use crate::{queues, surface};
+
+const ZERO_FOR: Duration = Duration::from_millis(600);
+/// Longer than the timeouts that programs give their fences.
+const WITHHELD_FOR: Duration = Duration::from_secs(6);
+const FOR_GOOD: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, Default)]
+struct Chain {
+    surface: vk::SurfaceKHR,
+    images: u32,
+    is_out_of_date: bool,
+}
+
+static CHAINS: Mutex<BTreeMap<vk::SwapchainKHR, Chain>> = Mutex::new(BTreeMap::new());
+static WITHHELD_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
+
+pub fn hooks() -> Vec<Hook> {
+    hooks![
+        PFN_vkCreateSwapchainKHR => create,
+        PFN_vkDestroySwapchainKHR => destroy,
+        PFN_vkGetSwapchainImagesKHR => images,
+        PFN_vkAcquireNextImageKHR => acquire,
+        PFN_vkAcquireNextImage2KHR => acquire2,
+        PFN_vkQueuePresentKHR => present,
+    ]
+}
+
+fn chain(swapchain: vk::SwapchainKHR) -> Chain {
+    lock(&CHAINS).get(&swapchain).copied().unwrap_or_default()
+}
+
+unsafe extern "system" fn create(
+    device: vk::Device,
+    info: *const vk::SwapchainCreateInfoKHR<'_>,
+    allocator: Allocator<'_>,
+    out: *mut vk::SwapchainKHR,
+) -> Outcome {
+    let call = state::count("swapchain_creations");
+    // SAFETY: the caller's arguments. The edits undo what this layer made up about the surface.
+    unsafe {
+        let mut info = *info;
+        if surface::is_lost(info.surface) {
+            return Outcome::ERROR_SURFACE_LOST_KHR;
+        }
+        if surface::is_zero() {
+            state::count("creations_without_area");
+            return Outcome::ERROR_INITIALIZATION_FAILED;
+        }
+        if applies("extra-images") {
+            info.min_image_count += 2;
+        }
+        if call > 1 && applies("changing-image-count") {
+            info.min_image_count += [6, 0, 1, 3][call as usize % 4];
+        }
+        if state::has("no-opaque-alpha") {
+            info.composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE;
+        }
+        if state::has("rotated") {
+            info.pre_transform = vk::SurfaceTransformFlagsKHR::IDENTITY;
+        }
+        if state::has("second-family") {
+            info = info.image_sharing_mode(vk::SharingMode::EXCLUSIVE).queue_family_indices(&[]);
+        }
+        let result = next!(device, PFN_vkCreateSwapchainKHR)(device, &info, allocator, out);
+        if result != Outcome::SUCCESS {
+            return result;
+        }
+        if fires("creation-fails", call) {
+            // Going through with it first has retired the old swapchain, as a real failure does.
+            next!(device, PFN_vkDestroySwapchainKHR)(
+                device,
+                out.replace(vk::SwapchainKHR::null()),
+                allocator,
+            );
+            return Outcome::ERROR_INITIALIZATION_FAILED;
+        }
+        let mut images = 0;
+        let _ = next!(device, PFN_vkGetSwapchainImagesKHR)(
+            device,
+            *out,
+            &mut images,
+            std::ptr::null_mut(),
+        );
+        lock(&CHAINS).insert(*out, Chain { surface: info.surface, images, is_out_of_date: false });
+        state::set("width", info.image_extent.width.into());
+        state::set("height", info.image_extent.height.into());
+        let live = state::count("live_swapchains");
+        state::update("most_swapchains", |most| most.max(live));
+        if !info.old_swapchain.is_null() {
+            state::count("handovers");
+        }
+        result
+    }
+}
+
+unsafe extern "system" fn destroy(
+    device: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    allocator: Allocator<'_>,
+) {
+    if lock(&CHAINS).remove(&swapchain).is_some() {
+        state::update("live_swapchains", |live| live - 1);
+    }
+    // SAFETY: the caller's arguments.
+    unsafe { next!(device, PFN_vkDestroySwapchainKHR)(device, swapchain, allocator) }
+}
+
+unsafe extern "system" fn images(
+    device: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    count: *mut u32,
+    out: *mut vk::Image,
+) -> Outcome {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        let below = next!(device, PFN_vkGetSwapchainImagesKHR);
+        let mut list = fetch(|count, out| below(device, swapchain, count, out));
+        if applies("reversed-images") {
+            list.iter_mut().for_each(|list| list.reverse());
+        }
+        answer(list, count, out, |place, item| place.write(item))
+    }
+}
+
+/// Turns the driver's index into the program's, or back.
+fn translate(swapchain: vk::SwapchainKHR, index: u32) -> u32 {
+    if state::has("reversed-images") {
+        chain(swapchain).images.saturating_sub(index + 1)
+    } else {
+        index
+    }
+}
+
+/// The error that this call gets, from one of `[out of date, surface lost, device lost]` firing
+/// now or having fired before. None of them heals by itself.
+fn lasting_error(
+    swapchain: vk::SwapchainKHR,
+    call: u64,
+    rules: [&'static str; 3],
+) -> Option<Outcome> {
+    if fires(rules[0], call) || surface::is_zero() {
+        lock(&CHAINS).entry(swapchain).or_default().is_out_of_date = true;
+    }
+    if fires(rules[1], call) {
+        state::set("lost_surface", chain(swapchain).surface.as_raw());
+    }
+    let errors = [
+        (queues::device_is_lost(rules[2], call), Outcome::ERROR_DEVICE_LOST),
+        (surface::is_lost(chain(swapchain).surface), Outcome::ERROR_SURFACE_LOST_KHR),
+        (chain(swapchain).is_out_of_date, Outcome::ERROR_OUT_OF_DATE_KHR),
+    ];
+    errors.into_iter().find_map(|(applies, error)| applies.then_some(error))
+}
+
+/// Makes a success SUBOPTIMAL, or the other way round, as the rules say.
+fn shade(result: Outcome, rule: &'static str, call: u64) -> Outcome {
+    match result {
+        Outcome::SUCCESS | Outcome::SUBOPTIMAL_KHR if fires(rule, call) => Outcome::SUBOPTIMAL_KHR,
+        Outcome::SUBOPTIMAL_KHR if state::has("program-chooses-extent") => Outcome::SUCCESS,
+        other => other,
+    }
+}
+
+/// Blocks as a driver without a free image would. Returns whether the timeout ran out first.
+fn times_out(call: u64, timeout: Duration) -> bool {
+    for (rule, time) in [("withheld", WITHHELD_FOR), ("withheld-for-good", FOR_GOOD)] {
+        if fires(rule, call) {
+            *lock(&WITHHELD_UNTIL) = Some(Instant::now() + time);
+        }
+    }
+    let mut left = lock(&WITHHELD_UNTIL)
+        .map_or(Duration::ZERO, |end| end.saturating_duration_since(Instant::now()));
+    if timeout <= Duration::from_secs(1) && fires("acquire-timeout", call) {
+        left = Duration::MAX;
+    }
+    if !left.is_zero() {
+        state::count("calls_while_waiting");
+        std::thread::sleep(left.min(timeout));
+    }
+    left > timeout
+}
+
+unsafe extern "system" fn acquire(
+    device: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    timeout: u64,
+    semaphore: vk::Semaphore,
+    fence: vk::Fence,
+    index: *mut u32,
+) -> Outcome {
+    let call = state::count("acquires");
+    for (rule, time) in [("zero-extent", ZERO_FOR), ("zero-extent-for-good", FOR_GOOD)] {
+        if fires(rule, call) {
+            surface::shrink_to_zero(time);
+        }
+    }
+    if let Some(error) = lasting_error(
+        swapchain,
+        call,
+        ["acquire-out-of-date", "acquire-surface-lost", "acquire-device-lost"],
+    ) {
+        return error;
+    }
+    if times_out(call, Duration::from_nanos(timeout)) {
+        return if timeout == 0 { Outcome::NOT_READY } else { Outcome::TIMEOUT };
+    }
+    // SAFETY: the caller's arguments. The index is read only if the driver has written it.
+    unsafe {
+        let result = next!(device, PFN_vkAcquireNextImageKHR)(
+            device, swapchain, timeout, semaphore, fence, index,
+        );
+        if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
+            *index = translate(swapchain, *index);
+        }
+        shade(result, "acquire-suboptimal", call)
+    }
+}
+
+unsafe extern "system" fn acquire2(
+    device: vk::Device,
+    info: *const vk::AcquireNextImageInfoKHR<'_>,
+    index: *mut u32,
+) -> Outcome {
+    // SAFETY: the caller's arguments. With one physical device the mask says nothing.
+    unsafe {
+        acquire(device, (*info).swapchain, (*info).timeout, (*info).semaphore, (*info).fence, index)
+    }
+}
+
+unsafe extern "system" fn present(
+    queue: vk::Queue,
+    info: *const vk::PresentInfoKHR<'_>,
+) -> Outcome {
+    let call = state::count("presents");
+    // SAFETY: the caller's arguments: a present names at least one swapchain, each with an index.
+    unsafe {
+        let swapchains =
+            std::slice::from_raw_parts((*info).p_swapchains, (*info).swapchain_count as usize);
+        let indices: Vec<_> = (0..)
+            .zip(swapchains)
+            .map(|(at, &it)| translate(it, *(*info).p_image_indices.add(at)))
+            .collect();
+        let result = next!(queue, PFN_vkQueuePresentKHR)(
+            queues::real(queue),
+            &(*info).image_indices(&indices),
+        );
+        let rules = ["present-out-of-date", "present-surface-lost", "present-device-lost"];
+        let result = lasting_error(swapchains[0], call, rules)
+            .unwrap_or_else(|| shade(result, "present-suboptimal", call));
+        if !(*info).p_results.is_null() {
+            *(*info).p_results = result;
+        }
+        if result.as_raw() >= 0 {
+            state::count("frames_shown");
+            state::set("objects_in_last_frame", state::get("live_objects"));
+            state::set("bytes_in_last_frame", state::get("live_bytes"));
+        }
+        result
+    }
+}
