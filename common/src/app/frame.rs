@@ -107,7 +107,9 @@ impl Frame {
         Scene::record_barriers(to, canvas, depth);
         self.meter.record_start(to);
         self.gpu_load.record(to, (f64::from(self.gpu_work) * self.load_factors()[1]) as u32);
-        scene.record(to, canvas, depth, uniforms);
+        // Skipping what the overlay will cover pays for drawing the overlay.
+        let panel = self.overlay.panel(canvas.extent).filter(|_| self.shows_overlay);
+        scene.record(to, canvas, depth, uniforms, panel.map_or(0, |it| it.extent.height));
         self.stamped = Some(uniforms.handle());
     }
 

@@ -157,8 +157,11 @@ fn spare_a_core() -> bool {
     let is_unset = std::env::var_os(THREADS).is_none();
     if is_unset {
         let others = std::thread::available_parallelism().map_or(1, usize::from) - 1;
+        // With 0, lavapipe's queue thread draws by itself. One worker would be no faster, and each
+        // hand-over to it is a chance to wake up on the frame loop's core.
+        let workers = if others == 1 { 0 } else { others };
         // SAFETY: `run` is called before any other thread exists.
-        unsafe { std::env::set_var(THREADS, others.to_string()) };
+        unsafe { std::env::set_var(THREADS, workers.to_string()) };
     }
     is_unset
 }

@@ -41,10 +41,10 @@ pub(super) struct Options {
     #[arg(long, value_name = "FILE")]
     pub screenshot: Option<PathBuf>,
     /// Extra CPU work per frame, from 0 to 200 ms
-    #[arg(long, value_name = "X", default_value_t = 11.0, value_parser = load)]
+    #[arg(long, value_name = "X", default_value_t = 12.0, value_parser = load)]
     pub cpu_ms: f64,
     /// Extra GPU work per frame, from 0 to 200 ms, calibrated at start-up
-    #[arg(long, value_name = "X", default_value_t = 9.0, value_parser = load)]
+    #[arg(long, value_name = "X", default_value_t = 7.0, value_parser = load)]
     pub gpu_ms: f64,
     /// Extra GPU work in raw units, so that two runs do the same; replaces --gpu-ms
     #[arg(long, value_name = "N", conflicts_with = "gpu_ms")]

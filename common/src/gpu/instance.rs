@@ -101,7 +101,7 @@ impl Instance {
         let mut features =
             vk::ValidationFeaturesEXT::default().enabled_validation_features(&switch);
         // This messenger hears what is reported while the instance itself is made and destroyed.
-        let mut early_messenger = validation::messenger_info();
+        let mut early_messenger = validation::messenger_info(false);
         if has_settings {
             info = info.push_next(&mut settings);
         }
@@ -121,7 +121,7 @@ impl Instance {
         let messenger = vk::DebugUtilsMessengerEXT::null();
         let mut this = Self { entry, raw, has_debug_utils, has_surface_maintenance1, messenger };
         if listen {
-            let info = validation::messenger_info();
+            let info = validation::messenger_info(wish == Validation::Required);
             // SAFETY: the extension is enabled, and the callback is a plain function.
             this.messenger = unsafe { this.debug().create_debug_utils_messenger(&info, None) }?;
         }

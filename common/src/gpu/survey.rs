@@ -29,9 +29,9 @@ pub fn survey() -> Value {
     })
 }
 
-/// A device with no window and no validation, and the name of its driver.
-pub fn headless_gpu(device: Option<&str>) -> anyhow::Result<(Rc<Gpu>, String)> {
+/// A device with no window and no validation, with its name and its driver's.
+pub fn headless_gpu(device: Option<&str>) -> anyhow::Result<(Rc<Gpu>, [String; 2])> {
     let gpu = Gpu::new(Instance::new(&[], Validation::Off)?, None, device, false)?;
-    let driver = gpu.about.driver.clone();
-    Ok((gpu, driver))
+    let names = [gpu.about.name.clone(), gpu.about.driver.clone()];
+    Ok((gpu, names))
 }

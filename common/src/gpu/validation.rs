@@ -53,13 +53,15 @@ fn report(line: &str) {
     say!("{line}");
 }
 
-pub(super) fn messenger_info() -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
+/// With `is_strict`, a call that the layer faults goes no further.
+pub(super) fn messenger_info(is_strict: bool) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
     use vk::{
         DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Kind,
     };
     vk::DebugUtilsMessengerCreateInfoEXT::default()
         .message_severity(Severity::WARNING | Severity::ERROR)
         .message_type(Kind::VALIDATION | Kind::PERFORMANCE)
+        .user_data(std::ptr::without_provenance_mut(is_strict.into()))
         .pfn_user_callback(Some(callback))
 }
 
@@ -67,7 +69,7 @@ unsafe extern "system" fn callback(
     severity: vk::DebugUtilsMessageSeverityFlagsEXT,
     _kind: vk::DebugUtilsMessageTypeFlagsEXT,
     data: *const vk::DebugUtilsMessengerCallbackDataEXT<'_>,
-    _user: *mut c_void,
+    user: *mut c_void,
 ) -> vk::Bool32 {
     // SAFETY: the layer passes a valid struct whose strings are null or end in NUL.
     let (id, message) = unsafe { ((*data).message_id_name_as_c_str(), (*data).message_as_c_str()) };
@@ -75,7 +77,8 @@ unsafe extern "system" fn callback(
     let is_error = severity.contains(vk::DebugUtilsMessageSeverityFlagsEXT::ERROR);
     let level = if is_error { "error" } else { "warning" };
     receive(&id, printable(&format!("validation {level} [{id}] {message}")));
-    vk::FALSE
+    // A true answer makes the layer refuse the call, so that no driver acts on an illegal one.
+    (is_error && !user.is_null() && !EXTENT_RULE.contains(&&*id)).into()
 }
 
 #[cfg(test)]

@@ -70,12 +70,14 @@ impl Scene {
         to.image_barriers(&[colour, depth.barrier()]);
     }
 
+    /// Draws all but the bottom `covered_rows` of the canvas.
     pub(crate) fn record(
         &self,
         to: Recorder<'_>,
         canvas: &Canvas,
         depth: &DepthImage,
         uniforms: &UniformBuffer,
+        covered_rows: u32,
     ) {
         let (device, commands, point) = (to.device, to.commands, vk::PipelineBindPoint::GRAPHICS);
         // The floor comes last, so only the depth test keeps it from covering everything else.
@@ -109,6 +111,7 @@ impl Scene {
                 );
             }
         };
-        to.render(canvas, canvas.extent.into(), SKY, Some(&depth.attachment()), draw);
+        let visible = vk::Extent2D { height: canvas.extent.height - covered_rows, ..canvas.extent };
+        to.render(canvas, visible.into(), SKY, Some(&depth.attachment()), draw);
     }
 }

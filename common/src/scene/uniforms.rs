@@ -41,9 +41,9 @@ impl Uniforms {
     fn at(seconds: f64, extent: vk::Extent2D, stamp: u32) -> Self {
         let aspect = extent.width as f32 / extent.height as f32;
         // A narrow window sees more above and below, so that the ring always fits across.
-        let field_of_view = 2.0 * (0.33 * (1.3 / aspect).max(1.0)).atan();
+        let field_of_view = 2.0 * (0.3 * (1.3 / aspect).max(1.0)).atan();
         let eye = vec3(0.0, 4.2, 13.5);
-        let view = look_at_mat4(eye, vec3(0.0, -1.5, 0.0), Vec3::Y);
+        let view = look_at_mat4(eye, vec3(0.0, -1.7, 0.0), Vec3::Y);
 
         // Flattens an object onto the floor along the light.
         let shadow = Mat4::from_translation(Vec3::Y * (FLOOR_HEIGHT + 0.02))
@@ -74,7 +74,7 @@ impl Uniforms {
         }
         objects[OBJECTS as usize - 1] = Object {
             model: Mat4::from_translation(Vec3::Y * FLOOR_HEIGHT)
-                * Mat4::from_scale(Vec3::splat(5.7)),
+                * Mat4::from_scale(Vec3::splat(5.4)),
             colour: vec4(0.035, 0.046, 0.095, 0.0),
         };
 

@@ -106,6 +106,15 @@ impl Overlay {
         self.scale_factor.map_or(room, |factor| (factor.round() as u32).clamp(1, room))
     }
 
+    /// The part of the image that the overlay covers, if there is room for it.
+    pub fn panel(&self, extent: vk::Extent2D) -> Option<vk::Rect2D> {
+        let height = layout::HEIGHT as u32 * self.scale(extent);
+        (extent.width >= SMALLEST[0] && extent.height >= SMALLEST[1]).then(|| vk::Rect2D {
+            offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
+            extent: vk::Extent2D { height, ..extent },
+        })
+    }
+
     fn lay_out(
         &mut self,
         extent: vk::Extent2D,
@@ -147,9 +156,7 @@ impl Overlay {
         controls: Controls,
     ) {
         let extent = canvas.extent;
-        if extent.width < SMALLEST[0] || extent.height < SMALLEST[1] {
-            return;
-        }
+        let Some(panel) = self.panel(extent) else { return };
         if self
             .laid_out
             .is_none_or(|(size, then)| size != extent || meter.now_ms() - then > REFRESH_MS)
@@ -160,11 +167,6 @@ impl Overlay {
             self.pipelines.iter().find(|(format, _)| *format == canvas.format)
         else {
             return;
-        };
-        let height = layout::HEIGHT as u32 * self.scale(extent);
-        let panel = vk::Rect2D {
-            offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
-            extent: vk::Extent2D { height, ..extent },
         };
         // Two passes over one image are not ordered unless a barrier says so.
         to.memory_barrier(

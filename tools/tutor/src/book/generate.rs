@@ -1,0 +1,172 @@
+//! Fills the generated parts of a page from the sources.
+//!
+//! A part stands between `<!-- generate: WHAT ARGUMENTS -->` and `<!-- end -->`:
+//!
+//! - `listing FILE FIRST [LAST]`: from the line with FIRST to the end of its block, or to LAST
+//! - `step PROGRAM TEXT...`: the hunks of the program's diff whose changed lines have each TEXT
+//! - `diff PROGRAM`: its whole diff, side by side in the site
+//! - `file FILE LANGUAGE`: a whole file
+//! - `table EXPERIMENT`: the figures in `docs/figures/`
+//! - `flags`, `help SUBCOMMAND`, `scenarios`, `mistakes`: what the programs say of themselves
+
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::steps;
+use crate::compare::results::Results;
+use crate::diff::{FileChange, html};
+use crate::lab::mistakes;
+use crate::program::Program;
+use crate::stress::scenarios;
+use crate::workspace::{read, root};
+
+const OPEN: &str = "<!-- generate: ";
+const CLOSE: &str = "<!-- end -->";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Edition {
+    Repository,
+    Site,
+}
+
+pub fn page(text: &str, edition: Edition) -> Result<String> {
+    let (mut out, mut lines) = (String::new(), text.lines());
+    while let Some(line) = lines.next() {
+        out += &format!("{line}\n");
+        if let Some(order) = line.strip_prefix(OPEN).and_then(|it| it.strip_suffix("-->")) {
+            let stop = lines.find(|line| *line == CLOSE || line.starts_with(OPEN));
+            ensure!(stop == Some(CLOSE), "`{line}` has no `{CLOSE}`");
+            let words = shlex::split(order).context("a quote is not closed")?;
+            let part = part(&words.iter().map(String::as_str).collect::<Vec<_>>(), edition);
+            out += &format!(
+                "\n{}\n\n{CLOSE}\n",
+                part.with_context(|| format!("in `{}`", order.trim()))?.trim_end()
+            );
+        }
+    }
+    Ok(out)
+}
+
+fn part(words: &[&str], edition: Edition) -> Result<String> {
+    let fenced = |language: &str, text: &str| {
+        format!("```{language}\n{}\n```\n", text.trim_end_matches('\n'))
+    };
+    Ok(match *words {
+        ["listing", file, first, ref last @ ..] => {
+            fenced("rust", &listing(&read(&root().join(file))?, first, last.first().copied())?)
+        }
+        ["step", program, ref texts @ ..] => {
+            fenced("diff", &steps::select(&change(program)?, texts)?)
+        }
+        ["diff", program] if edition == Edition::Site => html::side_by_side(&change(program)?),
+        ["diff", program] => fenced("diff", &change(program)?.unified(3)),
+        ["file", file, language] => fenced(language, &read(&root().join(file))?),
+        ["table", experiment] => {
+            let results: Results = serde_json::from_str(&read(
+                &root().join(format!("docs/figures/{experiment}.json")),
+            )?)?;
+            format!("{}\n{}", results.table(), html::escaped(&results.provenance()))
+        }
+        ["flags"] => fenced("text", &help(Command::new(Program::find("2")?.build()?))?),
+        ["help", subcommand] => {
+            let mut tutor = Command::new(std::env::current_exe()?);
+            tutor.arg(subcommand);
+            fenced("text", &help(tutor)?)
+        }
+        ["scenarios"] => {
+            let row = |it: &scenarios::Scenario| {
+                format!("| [`{}`](#{}) | {} |\n", it.name, it.topic.anchor, it.about)
+            };
+            format!(
+                "| scenario | what the driver does |\n|---|---|\n{}",
+                scenarios::all(0).iter().map(row).collect::<String>()
+            )
+        }
+        ["mistakes"] => {
+            let row = |it: &mistakes::Mistake| {
+                format!(
+                    "| [`{0}`](mistakes/{0}.md) | {1} | {2} |\n",
+                    it.name, it.chapter, it.summary
+                )
+            };
+            format!(
+                "| mistake | chapter | what you see |\n|---|---|---|\n{}",
+                mistakes::ALL.iter().map(row).collect::<String>()
+            )
+        }
+        _ => bail!("nothing of that name can be generated"),
+    })
+}
+
+/// The change from the program before `name` to it.
+pub fn change(name: &str) -> Result<FileChange> {
+    let program = Program::find(name)?;
+    let mut changes =
+        FileChange::between(&program.before().context("nothing comes before it")?, &program)?;
+    ensure!(
+        changes.len() == 1,
+        "{} must differ from the one before in exactly one file",
+        program.title()
+    );
+    Ok(changes.remove(0))
+}
+
+/// The options that `command` lists.
+fn help(mut command: Command) -> Result<String> {
+    let output = command.arg("-h").env("NO_COLOR", "1").output()?;
+    let text = String::from_utf8_lossy(&output.stdout).replace(".exe", "");
+    Ok(text[text.find("Usage:").context("it printed no usage")?..].to_owned())
+}
+
+fn listing(source: &str, first: &str, last: Option<&str>) -> Result<String> {
+    let lines: Vec<_> = source.lines().collect();
+    let starts: Vec<_> = (0..lines.len()).filter(|&at| lines[at].contains(first)).collect();
+    let [start] = starts[..] else {
+        bail!("'{first}' is on {} lines, and must be on one", starts.len())
+    };
+    let indent = lines[start].len() - lines[start].trim_start().len();
+    let is_last = |line: &&str| {
+        last.map_or(line.get(indent..).is_some_and(|it| it.starts_with('}')), |last| {
+            line.contains(last)
+        })
+    };
+    let length = lines[start..].iter().position(is_last).context("the listing has no end")?;
+    Ok(lines[start..=start + length]
+        .iter()
+        .map(|line| format!("{}\n", line.get(indent..).unwrap_or_default()))
+        .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_listing_is_a_whole_block_without_its_indent() {
+        let source = "impl A {\n    fn f() {\n        if x {\n        }\n    }\n    fn g() {}\n}\n";
+        assert_eq!(listing(source, "fn f", None).unwrap(), "fn f() {\n    if x {\n    }\n}\n");
+        assert_eq!(listing(source, "fn f", Some("if x")).unwrap(), "fn f() {\n    if x {\n");
+        assert!(listing(source, "fn ", None).is_err() && listing(source, "gone", None).is_err());
+    }
+
+    #[test]
+    fn a_stale_part_is_replaced_and_an_unclosed_one_is_refused() {
+        let fresh =
+            page(&format!("a\n{OPEN}mistakes -->\nstale\n{CLOSE}\nb\n"), Edition::Repository)
+                .unwrap();
+        assert!(
+            fresh.contains("shared-fence")
+                && !fresh.contains("\nstale\n")
+                && fresh.ends_with("\nb\n")
+        );
+        assert_eq!(page(&fresh, Edition::Repository).unwrap(), fresh);
+        assert!(
+            page(
+                &format!("{OPEN}mistakes -->\nprose\n{OPEN}mistakes -->\n{CLOSE}\n"),
+                Edition::Repository
+            )
+            .is_err()
+        );
+    }
+}

@@ -1,0 +1,131 @@
+//! What each experiment runs.
+
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use super::bench::{Bench, Calibration, Case};
+use super::results::{Results, Row};
+use crate::lab::scratch::Scratch;
+use crate::program::Program;
+use crate::{process, workspace};
+
+pub const NAMES: [&str; 7] =
+    ["chapters", "sweep", "jitter", "pools", "resize", "window", "overhead"];
+
+/// `chosen` replaces the programs that the experiment would take by itself.
+pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) -> Result<Vec<Case>> {
+    let equal = calibration.load(10.0, 10.0);
+    let case = |program: &Program, flags: &str| {
+        anyhow::Ok(Case {
+            group: String::new(),
+            label: program.title(),
+            binary: program.build()?,
+            load: equal,
+            flags: flags.to_owned(),
+        })
+    };
+    let chosen_or = |names: &[&str]| {
+        if chosen.is_empty() {
+            names.iter().map(|it| Program::find(it)).collect()
+        } else {
+            Ok(chosen.to_vec())
+        }
+    };
+    let first = Program::find("1")?;
+    // Chapter 1, then each program with two slots and with three.
+    let by_slots = |flags: &str| {
+        let mut cases = vec![Case { label: "1 slot".to_owned(), ..case(&first, flags)? }];
+        for program in chosen_or(&["2"])?.iter().filter(|it| **it != first) {
+            let name =
+                if chosen.is_empty() { String::new() } else { format!("{}, ", program.title()) };
+            for slots in [2, 3] {
+                let flags = format!("{flags} --frames-in-flight {slots}");
+                cases
+                    .push(Case { label: format!("{name}{slots} slots"), ..case(program, &flags)? });
+            }
+        }
+        anyhow::Ok(cases)
+    };
+
+    match experiment {
+        "sweep" => {
+            let cases = by_slots("")?;
+            let point = |(cpu, gpu): (f64, f64)| {
+                let load = calibration.load(20.0 * cpu / (cpu + gpu), 20.0 * gpu / (cpu + gpu));
+                cases.iter().map(move |case| Case {
+                    group: format!("CPU:GPU {cpu}:{gpu}"),
+                    load,
+                    ..case.clone()
+                })
+            };
+            Ok([(1.0, 4.0), (1.0, 2.0), (1.0, 1.0), (2.0, 1.0), (4.0, 1.0)]
+                .into_iter()
+                .flat_map(point)
+                .collect())
+        }
+        "jitter" => by_slots("--jitter 0.9 --seed 1"),
+        "resize" => {
+            let steady = Case { label: "no resize".to_owned(), ..case(&Program::find("4")?, "")? };
+            let resizing = chosen_or(&["3", "4", "stall-free"])?
+                .into_iter()
+                .map(|it| case(&it, "--resize-every 10"));
+            [Ok(steady)].into_iter().chain(resizing).collect()
+        }
+        "overhead" => {
+            let program = &chosen_or(&["2"])?[0];
+            let patch =
+                workspace::read(&workspace::root().join("tools/tutor/no-instruments.patch"))?;
+            let bare = Scratch::temporary("no-instruments", program, &patch)?.build()?;
+            Ok(vec![
+                Case {
+                    label: "no instruments".to_owned(),
+                    binary: bare,
+                    ..case(program, "--no-hud")?
+                },
+                Case { label: "instruments".to_owned(), ..case(program, "--no-hud")? },
+                Case { label: "instruments and overlay".to_owned(), ..case(program, "")? },
+            ])
+        }
+        _ => {
+            let usual: &[&str] =
+                if experiment == "window" { &["2", "late-present"] } else { &["2", "3", "4"] };
+            let others = chosen_or(usual)?.into_iter().filter(|it| *it != first);
+            [first.clone()].into_iter().chain(others).map(|it| case(&it, "")).collect()
+        }
+    }
+}
+
+/// Runs `tools/pool-bench`.
+pub fn pools(bench: &Bench) -> Result<Results> {
+    let mut command = Command::new(workspace::build_tool("pool-bench")?);
+    command.args([bench.frames, bench.repeats].map(|it| it.to_string())).args(&bench.device);
+    let finished = process::run(
+        &mut command,
+        Duration::from_secs(60 + u64::from(bench.frames) * u64::from(bench.repeats)),
+    )?;
+    ensure!(finished.code() == Some(0), "the pool benchmark failed: {}", finished.summary());
+    let found: Value = serde_json::from_str(&finished.stdout)?;
+    let row = |row: &Value| {
+        let samples: Vec<_> = row["samples_us"]
+            .as_array()?
+            .iter()
+            .filter_map(|it| Some(it.as_f64()? / 1e3))
+            .collect();
+        let group =
+            format!("{} buffer{}", row["buffers"], if row["buffers"] == 1 { "" } else { "s" });
+        Some(Row::of(&group, row["way"].as_str()?, &samples))
+    };
+    let results = || {
+        let rows = found["rows"].as_array()?.iter().map(row).collect::<Option<_>>()?;
+        Some(Results {
+            device: found["device"].as_str()?.into(),
+            driver: found["driver"].as_str()?.into(),
+            rows,
+            ..Results::default()
+        })
+    };
+    results().context("reading the pool benchmark's results")
+}

@@ -1,0 +1,133 @@
+//! `cargo tutor compare`: measures the chapters against each other on this machine.
+
+mod bench;
+mod experiments;
+mod plot;
+pub mod results;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+
+pub use experiments::NAMES;
+
+use crate::program::Program;
+use crate::setup::{self, Part};
+use crate::xserver::XServer;
+use crate::{Usage, printable, show, workspace};
+use bench::Bench;
+use results::Results;
+
+#[derive(clap::Parser)]
+pub struct Args {
+    /// An experiment (chapters, sweep, jitter, pools, resize, window, overhead), and any chapters
+    /// or variations to use in it [default: chapters]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+    /// Frames measured in each run
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    frames: u32,
+    /// Runs of each row
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    repeats: u32,
+    /// The device to use: its index, or part of its name
+    #[arg(long, value_name = "NAME-OR-INDEX")]
+    device: Option<String>,
+    /// Print the results as JSON, and nothing else on stdout
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args, yes: bool) -> Result<bool> {
+    let (results, files) = measure(args, yes)?;
+    let folder = workspace::target()?.join("compare");
+    files.iter().try_for_each(|(name, text)| workspace::write(&folder.join(name), text))?;
+    if args.json {
+        show!("{}", serde_json::to_string_pretty(&results)?);
+    } else {
+        show!("\n{}\n{}", results.table(), results.provenance());
+    }
+    eprintln!(
+        "Plots and timelines: {}",
+        printable(&folder.join(format!("{}*.svg", results.experiment)).to_string_lossy())
+    );
+    Ok(true)
+}
+
+/// The results, and the files that show them, by name.
+pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)>)> {
+    let (named, programs): (Vec<_>, Vec<_>) =
+        args.names.iter().partition(|it| NAMES.contains(&it.as_str()));
+    let programs = programs.into_iter().map(|name| Program::find(name)).collect::<Result<Vec<_>>>();
+    let programs = programs
+        .map_err(|error| Usage(format!("{error}, or an experiment: {}", NAMES.join(", "))))?;
+    let experiment = match named[..] {
+        [] => "chapters",
+        [name] if name == "pools" && !programs.is_empty() => {
+            bail!(Usage("pools is a benchmark of its own; leave out the chapters".into()))
+        }
+        [name] => name.as_str(),
+        _ => bail!(Usage("name one experiment at a time".into())),
+    };
+    let window = if experiment != "window" {
+        setup::ensure(&[], yes)?;
+        None
+    } else if setup::ensure(&[Part::WindowLibraries], yes)?.display.name.is_some() {
+        Some(None)
+    } else {
+        setup::ensure(&[Part::SoftwareDriver, Part::X11Libraries, Part::XServer], yes)?;
+        Some(Some(XServer::private()?))
+    };
+    let traces = tempfile::tempdir().context("making a temporary folder")?;
+    let bench = Bench {
+        frames: args.frames,
+        repeats: args.repeats,
+        device: args.device.clone(),
+        window,
+        traces,
+    };
+
+    let mut results = if experiment == "pools" {
+        experiments::pools(&bench)?
+    } else {
+        let serial = Program::find("1")?.build()?;
+        eprintln!("Calibrating the loads. Leave the machine alone until the table appears.");
+        let calibration = bench.calibrate(&serial)?;
+        let rows = bench.measure(
+            &experiments::cases(experiment, &programs, &calibration)?,
+            experiment == "overhead",
+        )?;
+        Results {
+            device: calibration.device,
+            driver: calibration.driver,
+            rows,
+            ..Results::default()
+        }
+    };
+    results::relate(&mut results.rows);
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let results = Results {
+        version: 1,
+        experiment: experiment.into(),
+        cores,
+        frames: args.frames,
+        repeats: args.repeats,
+        ..results
+    };
+
+    let mut files = vec![
+        (format!("{experiment}.json").into(), serde_json::to_string_pretty(&results)? + "\n"),
+        (format!("{experiment}.svg").into(), plot::bars(&results)?),
+    ];
+    for (index, row) in
+        results.rows.iter().enumerate().filter(|(index, _)| bench.trace(*index).exists())
+    {
+        let title = row.title();
+        let words: Vec<_> =
+            title.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();
+        let picture = plot::timeline(&title, &workspace::read(&bench.trace(index))?)?;
+        files
+            .push((format!("{experiment}-{}.svg", words.join("-").to_lowercase()).into(), picture));
+    }
+    Ok((results, files))
+}

@@ -1,0 +1,176 @@
+//! What an experiment found: its JSON, and the table that the terminal and the book both show.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Results {
+    pub version: u32,
+    pub experiment: String,
+    pub device: String,
+    pub driver: String,
+    pub cores: usize,
+    pub frames: u32,
+    pub repeats: u32,
+    pub rows: Vec<Row>,
+}
+
+/// Each figure is the median over the repeats. One that was not measured is absent.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Row {
+    pub label: String,
+    /// Rows of one group do the same work, and are measured against the first of them.
+    pub group: String,
+    pub program: Option<String>,
+    pub slots: Option<usize>,
+    pub gpu_work: Option<u32>,
+    pub frame_ms: f64,
+    /// From the slowest repeat to the fastest, as a share of the median.
+    pub spread: f64,
+    pub speed_up: f64,
+    pub share_of_limit: Option<f64>,
+    pub cpu_ms: Option<f64>,
+    pub gpu_ms: Option<f64>,
+    pub latency_ms: Option<f64>,
+    pub image_held_ms: Option<f64>,
+    pub longest_frame_ms: Option<f64>,
+    /// The frame time by a stopwatch outside the program.
+    pub outside_ms: Option<f64>,
+    pub bottleneck: Option<String>,
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    Some((values.get(values.len().checked_sub(1)? / 2)? + values[values.len() / 2]) / 2.0)
+}
+
+impl Row {
+    /// A row with the median and the spread of these frame times.
+    pub fn of(group: &str, label: &str, frame_ms: &[f64]) -> Self {
+        let middle = median(frame_ms.iter().copied()).unwrap_or(f64::NAN);
+        let (low, high) =
+            frame_ms.iter().fold((middle, middle), |(low, high), &it| (low.min(it), high.max(it)));
+        Self {
+            label: label.into(),
+            group: group.into(),
+            frame_ms: middle,
+            spread: (high - low) / middle,
+            ..Self::default()
+        }
+    }
+}
+
+/// Fills in what each row owes to the first of its group.
+pub fn relate(rows: &mut [Row]) {
+    for group in rows.chunk_by_mut(|a, b| a.group == b.group) {
+        let first = group[0].clone();
+        // With one slot the processors take turns, so each was timed alone.
+        let limit = first
+            .cpu_ms
+            .zip(first.gpu_ms)
+            .filter(|_| first.slots == Some(1))
+            .map(|(cpu, gpu)| cpu.max(gpu));
+        for row in group {
+            row.speed_up = first
+                .outside_ms
+                .zip(row.outside_ms)
+                .map_or(first.frame_ms / row.frame_ms, |(first, own)| first / own);
+            row.share_of_limit = limit.map(|limit| limit / row.frame_ms);
+        }
+    }
+}
+
+type Column = (&'static str, fn(&Row) -> Option<String>);
+
+fn ms(value: Option<f64>) -> Option<String> {
+    value.map(|it| format!("{it:.2}"))
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
+const FRAME: Column = ("frame ms", |row| ms(Some(row.frame_ms)));
+const SPEED_UP: Column = ("speed-up", |row| Some(format!("{:.2}x", row.speed_up)));
+const SHARE: Column = ("of limit", |row| row.share_of_limit.map(percent));
+const CPU: Column = ("CPU ms", |row| ms(row.cpu_ms));
+const GPU: Column = ("GPU ms", |row| ms(row.gpu_ms));
+const LATENCY: Column = ("latency ms", |row| ms(row.latency_ms));
+const HELD: Column = ("input to present ms", |row| ms(row.image_held_ms));
+const LONGEST: Column = ("longest frame ms", |row| ms(row.longest_frame_ms));
+const SPREAD: Column = ("spread", |row| Some(percent(row.spread)));
+const MICROSECONDS: Column = ("CPU µs a frame", |row| ms(Some(row.frame_ms * 1e3)));
+const OUTSIDE: Column = ("stopwatch ms", |row| ms(row.outside_ms));
+const ADDED: Column = ("added", |row| Some(format!("{:+.1}%", 100.0 * (1.0 / row.speed_up - 1.0))));
+
+impl Results {
+    /// A Markdown table, padded so that it also reads well in a terminal.
+    pub fn table(&self) -> String {
+        let columns: &[Column] = match self.experiment.as_str() {
+            "pools" => &[MICROSECONDS, SPEED_UP, SPREAD],
+            "resize" => &[LONGEST, FRAME, SPREAD],
+            "overhead" => &[OUTSIDE, ADDED, FRAME, SPREAD],
+            "window" => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
+            _ => &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD],
+        };
+        let header = [String::new()].into_iter().chain(columns.iter().map(|it| it.0.to_owned()));
+        let mut lines: Vec<Vec<String>> = vec![header.collect()];
+        for row in &self.rows {
+            let cells = columns.iter().map(|it| it.1(row).unwrap_or("n/a".to_owned()));
+            lines.push([row.title()].into_iter().chain(cells).collect());
+        }
+        let widths: Vec<_> = (0..=columns.len())
+            .map(|at| lines.iter().map(|it| it[at].chars().count()).fold(3, usize::max))
+            .collect();
+        let rule = widths
+            .iter()
+            .enumerate()
+            .map(|(at, &width)| "-".repeat(width - 1) + if at == 0 { "-" } else { ":" });
+        lines.insert(1, rule.collect());
+        let line = |cells: &Vec<String>| {
+            let padded = cells.iter().zip(&widths).enumerate().map(|(at, (cell, &width))| {
+                if at == 0 { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+            });
+            format!("| {} |\n", padded.collect::<Vec<_>>().join(" | "))
+        };
+        lines.iter().map(line).collect()
+    }
+
+    /// Where the figures come from.
+    pub fn provenance(&self) -> String {
+        let Self { device, driver, cores, frames, repeats, .. } = self;
+        crate::printable(&format!(
+            "Measured on {device}, {driver}, {cores} cores: the median of {repeats} runs of {frames} frames."
+        ))
+    }
+}
+
+impl Row {
+    pub fn title(&self) -> String {
+        if self.group.is_empty() {
+            self.label.clone()
+        } else {
+            format!("{}, {}", self.group, self.label)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_are_related_to_the_first_of_their_own_group() {
+        let serial = Row {
+            slots: Some(1),
+            cpu_ms: Some(6.0),
+            gpu_ms: Some(12.0),
+            ..Row::of("a", "", &[17.0, 18.0, 26.0])
+        };
+        let mut rows = [serial, Row::of("a", "", &[14.0, 16.0]), Row::of("b", "", &[5.0])];
+        relate(&mut rows);
+        assert_eq!(rows[0].spread, 0.5);
+        assert_eq!((rows[1].speed_up, rows[1].share_of_limit), (1.2, Some(0.8)));
+        assert_eq!((rows[2].speed_up, rows[2].share_of_limit), (1.0, None));
+    }
+}

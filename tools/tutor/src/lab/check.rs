@@ -1,0 +1,61 @@
+//! `--check`: judges a repair by what it does, never by how it is written.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::evidence::{Conditions, command, observe};
+use super::mistakes::{GPU_BOUND, Mistake};
+use crate::faults::{self, Faults};
+use crate::program::Program;
+
+/// What is still wrong with `repair`, if anything.
+pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Option<String>> {
+    if let Some(complaint) = Conditions::of(mistake, yes)?.run(repair)?.complaint() {
+        return Ok(Some(complaint));
+    }
+    let (chapter, layer) = (Program::find(mistake.chapter)?.build()?, faults::build()?);
+    let folder = tempfile::tempdir().context("making a temporary folder")?;
+    let slot_counts: &[u32] = if mistake.chapter == "1" { &[1] } else { &[2, 4] };
+    for slots in slot_counts {
+        // The last frame comes after a resize, so the picture tests that path too.
+        let flags = format!(
+            "{GPU_BOUND} --headless --validate --frames-in-flight {slots} --resize-every 16"
+        );
+        let mut pictures = Vec::new();
+        for (name, binary) in [("repair.png", repair), ("chapter.png", &chapter)] {
+            let path = folder.path().join(name);
+            if let Some(complaint) =
+                observe(command(binary, &flags).arg("--screenshot").arg(&path))?.complaint()
+            {
+                return Ok(Some(format!(
+                    "with {slots} slots and a resize, {}: {complaint}",
+                    binary.file_name().unwrap_or_default().display()
+                )));
+            }
+            pictures.push(fs::read(&path)?);
+        }
+        if pictures[0] != pictures[1] {
+            return Ok(Some("it does not draw the chapter's picture".to_owned()));
+        }
+    }
+
+    let mut steady =
+        command(repair, &format!("{GPU_BOUND} --headless --frames-in-flight {}", slot_counts[0]));
+    let faults = Faults::alone(&layer, "", &mut steady)?;
+    let run = observe(&mut steady)?;
+    // The one at shutdown is right, and a second there does no harm.
+    let idle_waits = faults.counts().get("idle_waits");
+    let is_serial = run
+        .count("overlapped_frames")
+        .zip(run.count("measured_frames"))
+        .is_some_and(|(some, all)| 2 * some < all);
+    Ok(run.complaint().or_else(|| {
+        if idle_waits > 3 {
+            Some(format!("it waits for idle {idle_waits} times in 30 frames, which hides a mistake and does not mend it"))
+        } else {
+            (is_serial && slot_counts[0] > 1).then(|| format!("the frames do not overlap: {}", run.pace()))
+        }
+    }))
+}

@@ -1,0 +1,134 @@
+//! Runs a build under the conditions that expose a mistake, and reads what happened.
+
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde_json::Value;
+
+use super::mistakes::{Mistake, Symptom};
+use crate::faults::{self, Faults};
+use crate::process::{self, Finished, shorten};
+use crate::xserver::XServer;
+use crate::{setup, stress};
+
+/// Long enough for a chapter's own timeout to speak first.
+pub const DEADLINE: Duration = Duration::from_secs(40);
+
+pub struct Observation {
+    pub finished: Finished,
+    /// Null if the run ended without one.
+    pub report: Value,
+}
+
+/// The flags of every run in the lab, on the software driver if there is one.
+pub fn command(binary: &Path, flags: &str) -> Command {
+    let mut command = Command::new(binary);
+    command
+        .args(["--json", "--frames", "30", "--size", "320x200", "--no-hud"])
+        .args(flags.split_whitespace());
+    command.env("RUST_BACKTRACE", "0");
+    setup::prefer_software_driver(&mut command);
+    command
+}
+
+pub fn observe(command: &mut Command) -> Result<Observation> {
+    let finished = process::run(command, DEADLINE)?;
+    let json = finished.stdout.find("{\n").map_or("", |start| &finished.stdout[start..]);
+    let report =
+        serde_json::Deserializer::from_str(json).into_iter().flatten().next().unwrap_or_default();
+    Ok(Observation { finished, report })
+}
+
+/// A mistake's conditions, ready to be run under.
+pub struct Conditions {
+    mistake: &'static Mistake,
+    window: Option<(XServer, std::path::PathBuf)>,
+}
+
+impl Conditions {
+    pub fn of(mistake: &'static Mistake, yes: bool) -> Result<Self> {
+        let window = if mistake.faults.is_empty() {
+            None
+        } else {
+            Some((stress::server(false, yes)?, faults::build()?))
+        };
+        Ok(Self { mistake, window })
+    }
+
+    pub fn run(&self, binary: &Path) -> Result<Observation> {
+        let mut command = command(binary, self.mistake.flags);
+        if self.mistake.chapter != "1" {
+            command.arg("--frames-in-flight=2");
+        }
+        if !matches!(self.mistake.symptom, Symptom::SwapchainCheck(_)) {
+            command.arg("--validate");
+        }
+        let _faults = match &self.window {
+            Some((server, layer)) => {
+                Some(Faults::validated(layer, self.mistake.faults, server.host(&mut command))?)
+            }
+            None => {
+                command.arg("--headless");
+                None
+            }
+        };
+        observe(&mut command)
+    }
+}
+
+impl Observation {
+    pub fn count(&self, key: &str) -> Option<u64> {
+        self.report[key].as_u64()
+    }
+
+    /// What is wrong with the run, whichever mistake may be behind it.
+    pub fn complaint(&self) -> Option<String> {
+        if self.finished.code() != Some(0) {
+            return Some(self.finished.summary());
+        }
+        self.evidence_of(Symptom::OverwrittenUniforms)
+    }
+
+    /// The line that shows `symptom`, if the run has it.
+    pub fn evidence_of(&self, symptom: Symptom) -> Option<String> {
+        let (mut lines, code) = (self.finished.stderr.lines(), self.finished.code());
+        let line = match symptom {
+            Symptom::Deadlock(wait) => lines.find(|it| it.contains(&format!("{wait}: VK_TIMEOUT"))),
+            Symptom::Validation(id) => {
+                lines.find(|it| it.starts_with("validation ")).filter(|it| it.contains(id))
+            }
+            Symptom::SwapchainCheck(words) => {
+                lines.find(|it| it.starts_with("error: ") && it.contains(words))
+            }
+            Symptom::Panic(words) => {
+                lines.find(|it| it.contains(words)).filter(|_| code == Some(101))
+            }
+            Symptom::OverwrittenUniforms => {
+                let count = self
+                    .count("overwritten_frames")
+                    .filter(|&count| count > 0 && code == Some(0))?;
+                let frames = self.count("frames")?;
+                return Some(format!(
+                    "validation said nothing, but {count} of {frames} frames read another frame's uniforms"
+                ));
+            }
+            Symptom::NoOverlap => {
+                return (self.count("overlapped_frames") == Some(0) && code == Some(0))
+                    .then(|| self.pace());
+            }
+        };
+        line.map(shorten)
+    }
+
+    /// How many frames overlapped, and how long a frame took.
+    pub fn pace(&self) -> String {
+        let [overlapped, frames] =
+            ["overlapped_frames", "measured_frames"].map(|key| self.count(key).unwrap_or(0));
+        let ms = self.report["frame_ms"]["mean"].as_f64().unwrap_or(f64::NAN);
+        format!(
+            "{overlapped} of {frames} frames began before the last had left the GPU; {ms:.1} ms a frame"
+        )
+    }
+}

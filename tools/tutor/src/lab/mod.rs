@@ -1,0 +1,159 @@
+//! `cargo tutor lab`: make a mistake, see it fail, mend it.
+
+mod check;
+pub mod evidence;
+pub mod mistakes;
+pub mod scratch;
+
+use anyhow::{Result, ensure};
+use console::style;
+
+use crate::program::Program;
+use crate::setup::{self, MODERN_LAYER, Part};
+use crate::{ask, printable, show};
+use evidence::Conditions;
+use mistakes::{Mistake, PREDICTIONS, Symptom};
+use scratch::Scratch;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The mistake to make; with none, they are listed
+    name: Option<String>,
+    /// Leave a broken copy in lab/ for you to mend
+    #[arg(long, requires = "name")]
+    exercise: bool,
+    /// Give a hint for the exercise
+    #[arg(long, requires = "name", conflicts_with_all = ["check", "reset"])]
+    hint: bool,
+    /// Judge your repair
+    #[arg(long, requires = "name", conflicts_with = "reset")]
+    check: bool,
+    /// Throw your edits away and start the exercise again
+    #[arg(long, requires = "name")]
+    reset: bool,
+}
+
+pub fn run(args: &Args, yes: bool) -> Result<bool> {
+    let Some(name) = &args.name else {
+        mistakes::ALL
+            .iter()
+            .for_each(|it| show!("{:<28}chapter {}  {}", it.name, it.chapter, it.summary));
+        show!(
+            "\nWatch one fail:  cargo tutor lab NAME\nMend it:         cargo tutor lab NAME --exercise"
+        );
+        return Ok(true);
+    };
+    let mistake = Mistake::find(name)?;
+    if args.hint {
+        show!("{}", mistake.hint);
+        Ok(true)
+    } else if args.check {
+        check(mistake, yes)
+    } else if args.exercise || args.reset {
+        exercise(mistake, args.reset)
+    } else {
+        demonstrate(mistake, yes)
+    }
+}
+
+/// Sets up for a run. Returns a warning if the installed layer is blind to this mistake.
+fn prepare(mistake: &Mistake, yes: bool) -> Result<Option<String>> {
+    let layer = setup::ensure(&[Part::Layer], yes)?.layer;
+    let is_blind =
+        mistake.needs_modern_layer && !setup::is_at_least(layer.as_deref(), MODERN_LAYER);
+    Ok(is_blind.then(|| {
+        format!("validation layer {} cannot see this hazard, and {MODERN_LAYER} or newer can; docs/setup.md shows how to get one", layer.unwrap_or_default())
+    }))
+}
+
+fn heading(text: &str) {
+    show!("\n{}\n", style(text).bold());
+}
+
+fn demonstrate(mistake: &'static Mistake, yes: bool) -> Result<bool> {
+    let (program, patch) = (Program::find(mistake.chapter)?, mistake.patch()?);
+    let scratch = Scratch::temporary(mistake.name, &program, &patch)?;
+    heading(&format!("The change, made to a copy of {}", program.title()));
+    show!("{}", crate::diff::coloured_patch(&patch));
+    let choices: Vec<_> =
+        (1..).zip(PREDICTIONS).map(|(number, text)| format!("  {number}. {text}\n")).collect();
+    let prediction =
+        ask(&format!("\nWhat will happen?\n{}Your number, or Enter to skip:", choices.concat()));
+
+    let blindness = prepare(mistake, yes)?;
+    let (broken, conditions) = (scratch.build()?, Conditions::of(mistake, yes)?);
+    let faults = if mistake.faults.is_empty() {
+        String::new()
+    } else {
+        format!(", on a driver with these faults: {}", mistake.faults)
+    };
+    heading(&format!("The evidence, from a run with {}{faults}", mistake.flags));
+    let run = conditions.run(&broken)?;
+    let Some(evidence) = run.evidence_of(mistake.symptom) else {
+        show!("The expected symptom did not appear: {}.", mistake.summary);
+        show!("Instead: {}", blindness.or(run.complaint()).unwrap_or_else(|| run.pace()));
+        return Ok(false);
+    };
+    if mistake.symptom == Symptom::NoOverlap {
+        show!(
+            "with the mistake: {evidence}\nwithout it:       {}",
+            conditions.run(&program.build()?)?.pace()
+        );
+        show!("(on {})", printable(run.report["driver"].as_str().unwrap_or_default()));
+    } else {
+        show!("{evidence}");
+    }
+    if let Some(number) = prediction.and_then(|it| it.parse::<usize>().ok()) {
+        let answer = mistake.symptom.prediction();
+        show!(
+            "\n{}: {}.",
+            if number == answer + 1 { "As you predicted" } else { "Not what you predicted" },
+            PREDICTIONS[answer]
+        );
+    }
+    for section in mistake.explanation()?.split("## ").skip(1) {
+        let (title, text) = section.split_once('\n').unwrap_or_default();
+        heading(title);
+        show!("{}", text.trim());
+    }
+    show!("\nMend it yourself: cargo tutor lab {} --exercise", mistake.name);
+    Ok(true)
+}
+
+fn exercise(mistake: &Mistake, reset: bool) -> Result<bool> {
+    let (name, scratch) = (mistake.name, Scratch::exercise(mistake.name));
+    if scratch.folder.exists() && !reset {
+        show!("Your copy is as you left it; --reset would start it again.");
+    } else {
+        scratch.hand_out(&Program::find(mistake.chapter)?, &mistake.patch()?)?;
+    }
+    let place = if mistake.patch()?.contains("b/common/") {
+        "common/src/scene/"
+    } else {
+        "src/renderer.rs"
+    };
+    show!("{}", printable(&scratch.folder.to_string_lossy()));
+    show!("\nOpen that folder in your editor; it is a Cargo project. The mistake is in {place}.");
+    show!("  cargo tutor lab {name} --check\n  cargo tutor lab {name} --hint");
+    Ok(true)
+}
+
+fn check(mistake: &'static Mistake, yes: bool) -> Result<bool> {
+    let scratch = Scratch::exercise(mistake.name);
+    ensure!(
+        scratch.folder.exists(),
+        "there is no exercise to check; start one: cargo tutor lab {} --exercise",
+        mistake.name
+    );
+    if let Some(blindness) = prepare(mistake, yes)? {
+        anyhow::bail!("cannot judge a repair: {blindness}");
+    }
+    let flaw = check::flaw(mistake, &scratch.build()?, yes)?;
+    match &flaw {
+        Some(flaw) => show!("Not mended yet: {flaw}"),
+        None => show!(
+            "Mended. It draws the right picture, validation is silent, and it waits no more than it must."
+        ),
+    }
+    Ok(flaw.is_none())
+}

@@ -1,0 +1,63 @@
+//! `cargo tutor`: the learner's command.
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tutor::{Usage, book, compare, diff, lab, printable, run, setup, stress};
+
+/// Runs, compares and breaks the chapters of Frames in Flight.
+#[derive(Parser)]
+#[command(name = "cargo tutor", bin_name = "cargo tutor", version)]
+struct Cli {
+    /// Install what is missing without asking
+    #[arg(long, short, global = true)]
+    yes: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a chapter or a variation
+    Run(run::RunArgs),
+    /// Run the tests
+    Test(run::TestArgs),
+    /// List the loader, devices, validation layer and display, with a remedy for each gap
+    Doctor,
+    /// Show two chapters side by side
+    Diff(diff::Args),
+    /// Measure the chapters against each other
+    Compare(compare::Args),
+    /// Run a program on a driver that behaves in rare but legal ways
+    Stress(stress::Args),
+    /// Make a classic mistake and watch it fail
+    Lab(lab::Args),
+    /// Build the book as a site and open it
+    Book(book::Args),
+}
+
+fn main() -> ExitCode {
+    let Cli { yes, command } = Cli::parse();
+    if std::env::var_os("NO_COLOR").is_some_and(|it| !it.is_empty()) {
+        console::set_colors_enabled(false);
+    }
+    // `Ok(false)` is a failure that has been explained already.
+    let succeeded = match command {
+        Command::Run(args) => run::run(args, yes),
+        Command::Test(args) => run::test(&args, yes),
+        Command::Doctor => setup::doctor::run(),
+        Command::Diff(args) => diff::run(&args),
+        Command::Compare(args) => compare::run(&args, yes),
+        Command::Stress(args) => stress::run(&args, yes),
+        Command::Lab(args) => lab::run(&args, yes),
+        Command::Book(args) => book::run(&args, yes),
+    };
+    match succeeded {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("error: {}", printable(&format!("{error:#}")));
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+        }
+    }
+}

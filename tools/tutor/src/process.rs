@@ -1,0 +1,147 @@
+//! Child processes that cannot outlive their deadline or us, and whose output is kept.
+
+use std::fs::File;
+use std::io::Read;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Mutex, Once, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use tempfile::TempDir;
+
+/// How much of each output stream is read.
+const OUTPUT_CAP: u64 = 1 << 22;
+
+/// The process groups that we started and have not ended. Nothing else is ever signalled.
+static GROUPS: Mutex<Vec<u32>> = Mutex::new(Vec::new());
+
+/// Checks `condition` until it holds or `time` has passed, and says which.
+pub fn eventually(time: Duration, mut condition: impl FnMut() -> bool) -> bool {
+    let start = Instant::now();
+    while !condition() {
+        if start.elapsed() > time {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    true
+}
+
+/// A child in a process group of its own. Dropping it ends the group.
+pub struct Running {
+    child: Child,
+    folder: TempDir,
+}
+
+#[derive(Debug)]
+pub struct Finished {
+    /// `None` if it had to be ended.
+    pub status: Option<ExitStatus>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Running {
+    pub fn start(command: &mut Command) -> Result<Self> {
+        let folder = tempfile::tempdir().context("making a temporary folder")?;
+        let [stdout, stderr] =
+            ["stdout", "stderr"].map(|name| File::create(folder.path().join(name)));
+        command.stdin(Stdio::null()).stdout(stdout?).stderr(stderr?);
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(command, 0);
+        // A group of its own does not get the terminal's Ctrl-C, so we pass that on.
+        static HANDLER: Once = Once::new();
+        HANDLER.call_once(|| {
+            let _ = ctrlc::set_handler(|| {
+                let groups = GROUPS.lock().unwrap_or_else(PoisonError::into_inner);
+                groups.iter().for_each(|&group| signal(group, true));
+                std::process::exit(130);
+            });
+        });
+        let mut groups = GROUPS.lock().unwrap_or_else(PoisonError::into_inner);
+        let child = command
+            .spawn()
+            .with_context(|| format!("cannot start {}", command.get_program().display()))?;
+        groups.push(child.id());
+        Ok(Self { child, folder })
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub fn status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().ok().flatten()
+    }
+
+    /// Asks it to end, with SIGTERM.
+    pub fn terminate(&self) {
+        signal(self.id(), false);
+    }
+
+    pub fn stdout(&self) -> String {
+        self.output("stdout")
+    }
+
+    fn output(&self, name: &str) -> String {
+        let mut bytes = Vec::new();
+        let _ = File::open(self.folder.path().join(name))
+            .map(|file| file.take(OUTPUT_CAP).read_to_end(&mut bytes));
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+
+    /// Gives it `time` to end by itself.
+    pub fn finish(mut self, time: Duration) -> Finished {
+        eventually(time, || self.status().is_some());
+        Finished { status: self.status(), stdout: self.stdout(), stderr: self.output("stderr") }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        signal(self.id(), true);
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        GROUPS.lock().unwrap_or_else(PoisonError::into_inner).retain(|&group| group != self.id());
+    }
+}
+
+impl Finished {
+    pub fn code(&self) -> Option<i32> {
+        self.status?.code()
+    }
+
+    /// How it ended, and the line of its output most likely to say why.
+    pub fn summary(&self) -> String {
+        let lines =
+            || self.stderr.lines().chain(self.stdout.lines()).filter(|it| !it.trim().is_empty());
+        let reason = lines()
+            .find(|line| line.starts_with("validation ") || line.starts_with("error"))
+            .or_else(|| lines().skip_while(|line| !line.contains("panicked at")).nth(1))
+            .or_else(|| self.stderr.lines().next_back())
+            .or_else(|| lines().next_back());
+        let end = self.status.map_or("it did not end in time".to_owned(), |it| it.to_string());
+        reason.map_or(end.clone(), |line| format!("{end}; {}", shorten(line)))
+    }
+}
+
+/// A line of somebody's output, made harmless and cut to a readable length.
+pub fn shorten(line: &str) -> String {
+    console::truncate_str(&crate::printable(line.trim()), 600, "...").into_owned()
+}
+
+pub fn run(command: &mut Command, time: Duration) -> Result<Finished> {
+    Ok(Running::start(command)?.finish(time))
+}
+
+#[cfg(unix)]
+fn signal(group: u32, kill: bool) {
+    use rustix::process::{Pid, Signal, kill_process_group};
+    if let Some(group) = Pid::from_raw(group as i32) {
+        let _ = kill_process_group(group, if kill { Signal::KILL } else { Signal::TERM });
+    }
+}
+
+/// Windows has no groups to signal, and gives its Ctrl-C to every process on the console.
+#[cfg(not(unix))]
+fn signal(_group: u32, _kill: bool) {}

@@ -1,0 +1,116 @@
+//! The chapters and their variations, found by their folders.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::Usage;
+use crate::workspace::{self, entries, root};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Program {
+    /// The binary's name: the chapter's folder, or the variation's.
+    pub name: String,
+    /// The chapter's folder.
+    pub package: String,
+    pub number: u32,
+}
+
+impl Program {
+    /// Each chapter in order, followed by its variations.
+    pub fn all() -> Vec<Self> {
+        let name = |path: PathBuf| Some(path.file_name()?.to_str()?.to_owned());
+        let mut all = Vec::new();
+        for package in entries(root()).into_iter().filter_map(name) {
+            let Some(number) = chapter_number(&package).filter(|_| package.starts_with("chapter-"))
+            else {
+                continue;
+            };
+            let variations = entries(&root().join(&package).join("examples"));
+            let variations = variations.into_iter().filter(|it| it.is_dir()).filter_map(name);
+            let names = [package.clone()].into_iter().chain(variations);
+            all.extend(names.map(|name| Self { name, package: package.clone(), number }));
+        }
+        all
+    }
+
+    /// Takes a chapter as people type it: `2`, `02`, `chapter-02`, a folder, or a variation.
+    pub fn find(typed: &str) -> Result<Self> {
+        let path = typed.trim_end_matches(['/', '\\']).to_lowercase();
+        let text = path.rsplit(['/', '\\']).next().unwrap_or_default();
+        let digits = ["chapter", "ch"].iter().find_map(|it| text.strip_prefix(it)).unwrap_or(text);
+        let number = digits.trim_start_matches(['-', ' ']).parse().ok();
+        let all = Self::all();
+        let found = all.iter().find(|it| it.name == text || Some(it.number) == number).cloned();
+        let choices: Vec<_> = all.iter().map(Self::short_name).collect();
+        Ok(found.ok_or_else(|| {
+            Usage(format!("there is no chapter '{typed}'; choose from {}", choices.join(", ")))
+        })?)
+    }
+
+    pub fn is_variation(&self) -> bool {
+        self.name != self.package
+    }
+
+    /// What to type for it.
+    pub fn short_name(&self) -> String {
+        if self.is_variation() { self.name.clone() } else { self.number.to_string() }
+    }
+
+    /// What to call it in a sentence.
+    pub fn title(&self) -> String {
+        if self.is_variation() { self.name.clone() } else { format!("chapter {}", self.number) }
+    }
+
+    /// The program that this one is a change to.
+    pub fn before(&self) -> Option<Self> {
+        let number = if self.is_variation() { self.number } else { self.number.checked_sub(1)? };
+        Self::all().into_iter().find(|it| it.number == number)
+    }
+
+    /// The folder of its sources, from the root of the checkout.
+    pub fn sources(&self) -> String {
+        let Self { name, package, .. } = self;
+        if self.is_variation() {
+            format!("{package}/examples/{name}")
+        } else {
+            format!("{package}/src")
+        }
+    }
+
+    pub fn build(&self) -> Result<PathBuf> {
+        let kind = if self.is_variation() { "--example" } else { "--bin" };
+        workspace::build(root(), &["--package", &self.package, kind, &self.name], &self.name)
+    }
+}
+
+fn chapter_number(folder: &str) -> Option<u32> {
+    folder.split('-').nth(1)?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chapter_is_found_as_people_type_it() {
+        let folder = "chapter-02-frames-in-flight";
+        for typed in [
+            "2",
+            "02",
+            "chapter-02",
+            "Chapter2",
+            "ch2",
+            folder,
+            &format!("./{folder}/"),
+            &format!(".\\{folder}\\"),
+        ] {
+            assert_eq!(Program::find(typed).unwrap().name, folder, "{typed}");
+        }
+        assert_eq!(Program::find("4").unwrap().name, "chapter-04-resize");
+        assert_eq!(Program::find("timeline").unwrap().before(), Program::find("4").ok());
+        for typed in ["", "0", "99", "chapter", "common"] {
+            assert!(Program::find(typed).unwrap_err().is::<Usage>(), "{typed}");
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! `cargo tutor doctor`. It changes nothing, and fails only if no chapter could run.
+
+use anyhow::Result;
+
+use super::{MODERN_LAYER, Manager, Part, Survey, is_at_least, is_root, names, remedy};
+use crate::{printable, show};
+
+pub fn run() -> Result<bool> {
+    let survey = Survey::take()?;
+    let line = |topic: &str, text: &str| show!("{topic:<11}{}", printable(text));
+    let gap = |topic: &str, text: &str, parts: &[Part]| {
+        line(topic, text);
+        line("", &format!("remedy: {}", remedy(Manager::find(), parts, is_root())));
+    };
+
+    match &survey.loader {
+        Some(version) => line("loader", &format!("Vulkan {version}")),
+        None => gap("loader", "missing", &[Part::Loader]),
+    }
+    for (index, device) in survey.devices.iter().enumerate() {
+        let lacks = device.lacks.as_ref().map_or(String::new(), |gap| format!(": lacks {gap}"));
+        line(&format!("device {index}"), &format!("{} ({}){lacks}", device.name, device.kind));
+    }
+    if !survey.has(Part::Driver) {
+        gap(
+            "devices",
+            "none with Vulkan 1.3; update your GPU's driver, or use Mesa's",
+            &[Part::Driver],
+        );
+    }
+    match &survey.layer {
+        None => gap(
+            "layer",
+            "missing; --validate, the tests, stress and the lab need it",
+            &[Part::Layer],
+        ),
+        Some(version) => {
+            line("layer", &format!("Khronos validation {version}"));
+            if !is_at_least(Some(version), MODERN_LAYER) {
+                line(
+                    "",
+                    &format!(
+                        "it misses depth hazards; docs/setup.md shows how to get {MODERN_LAYER} or newer"
+                    ),
+                );
+            }
+        }
+    }
+    let display = &survey.display;
+    match &display.name {
+        None => line(
+            "display",
+            "none, so chapters draw offscreen; for a window, set DISPLAY or WAYLAND_DISPLAY",
+        ),
+        Some(name) if !display.missing.is_empty() => {
+            gap(
+                "display",
+                &format!("{name}, but missing {}", display.missing.join(", ")),
+                &[Part::WindowLibraries],
+            );
+        }
+        Some(name) if display.opens => line("display", name),
+        Some(name) => {
+            line("display", &format!("{name} does not answer; correct it, or use --headless"))
+        }
+    }
+    if cfg!(target_os = "linux") {
+        match &survey.missing(&crate::run::FOR_TESTS)[..] {
+            [] => line("tests", "ready"),
+            missing => gap("tests", &format!("missing {}", names(missing)), missing),
+        }
+    }
+    Ok(survey.has(Part::Driver))
+}

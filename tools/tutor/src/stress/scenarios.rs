@@ -1,0 +1,210 @@
+//! The rare things that a legal driver may do, as rules for the fault layer.
+
+/// What a program has to do to pass, besides keeping validation silent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Demand {
+    /// Keep drawing, and close when asked.
+    Draws,
+    /// The same, with no swapchain rebuilt frame after frame.
+    DrawsWithoutRebuilding,
+    /// The same, at the window's new size once it is resized.
+    FollowsResize,
+    /// Close when asked, though it will never draw again.
+    Closes,
+    /// Draw again, or exit with a message and a failure code.
+    RecoversOrExits,
+}
+
+/// A kind of failure: its likely cause, and the heading of `docs/drivers.md` that explains it.
+#[derive(Clone, Copy)]
+pub struct Topic {
+    pub cause: &'static str,
+    pub anchor: &'static str,
+}
+
+#[derive(Clone)]
+pub struct Scenario {
+    pub name: &'static str,
+    pub rules: String,
+    pub about: &'static str,
+    pub demand: Demand,
+    pub topic: Topic,
+}
+
+const fn topic(anchor: &'static str, cause: &'static str) -> Topic {
+    Topic { cause, anchor }
+}
+
+const BASICS: Topic =
+    topic("the-baseline", "the program fails on an ordinary driver too; mend this row first");
+const OUT_OF_DATE: Topic = topic(
+    "out-of-date",
+    "the fence is reset before the acquire, or the swapchain is not rebuilt safely",
+);
+const SUBOPTIMAL: Topic = topic(
+    "suboptimal",
+    "SUBOPTIMAL is treated as a failure, though the image is acquired and the semaphore will signal",
+);
+const NO_IMAGE: Topic = topic(
+    "no-image-for-a-while",
+    "the acquire waits for ever, or its timeout is treated as an error",
+);
+const NO_AREA: Topic = topic(
+    "no-area",
+    "a zero extent is not waited out in a loop that sleeps and still handles events",
+);
+const CREATION: Topic = topic(
+    "creation-fails",
+    "a failed creation is not retried, or the retired swapchain is handed over twice",
+);
+const IMAGES: Topic = topic(
+    "image-counts",
+    "per-image arrays are not sized from each new swapchain's own list, or the count asked for is out of range",
+);
+const EXTENT: Topic = topic(
+    "resizing",
+    "the swapchain is rebuilt only when the driver says so, or its extent is not taken from the window",
+);
+const OFFER: Topic =
+    topic("what-is-not-promised", "something is taken for granted that has to be asked for first");
+const FATAL: Topic = topic(
+    "lost-or-exhausted",
+    "an error is unwrapped or ignored, or clean-up after it frees something twice or not at all",
+);
+
+/// With these gaps, failures fall on every one of 2, 3 or 8 slots, restart or no restart.
+const EVERY_SLOT: &str = "1,3,6,10,15,21,28,36,38";
+
+pub fn all(seed: u64) -> Vec<Scenario> {
+    use Demand::*;
+    let on_every_slot = |rule| format!("{rule}@{EVERY_SLOT}");
+    let (acquire, present, mix) =
+        (on_every_slot("acquire-out-of-date"), on_every_slot("present-out-of-date"), mix(seed));
+    #[rustfmt::skip]
+    let table = [
+        ("baseline", "", Draws, BASICS, "No fault at all"),
+        ("acquire-out-of-date", &acquire, Draws, OUT_OF_DATE, "OUT_OF_DATE from acquire, on each slot in turn"),
+        ("acquire-out-of-date-run", "acquire-out-of-date@5,6,7,8,9", Draws, OUT_OF_DATE, "The same, five times running: each new swapchain is stale at once"),
+        ("present-out-of-date", &present, Draws, OUT_OF_DATE, "OUT_OF_DATE from present, on each slot in turn"),
+        ("present-out-of-date-run", "present-out-of-date@5,6,7,8,9", Draws, OUT_OF_DATE, "The same, five times running"),
+        ("suboptimal-once", "acquire-suboptimal@5 present-suboptimal@12", Draws, SUBOPTIMAL, "SUBOPTIMAL once from acquire and once from present"),
+        ("suboptimal-for-ever", "acquire-suboptimal present-suboptimal", DrawsWithoutRebuilding, SUBOPTIMAL, "SUBOPTIMAL from every call, on a surface that has not changed"),
+        ("acquire-timeout", "acquire-timeout@5,6,12", Draws, NO_IMAGE, "An acquire times out, if its timeout is a second or less"),
+        ("withheld", "withheld@8", Draws, NO_IMAGE, "No image for six seconds, as for a hidden window on Wayland"),
+        ("withheld-close", "withheld-for-good@8", Closes, NO_IMAGE, "No image ever again, and the window is closed"),
+        ("zero-extent", "zero-extent@8", Draws, NO_AREA, "The surface is 0x0 for a while, as when minimised on Windows"),
+        ("zero-extent-close", "zero-extent-for-good@8", Closes, NO_AREA, "It stays 0x0, and the window is closed"),
+        ("creation-fails", "acquire-out-of-date@8 creation-fails@2", Draws, CREATION, "Creating the swapchain fails once during a rebuild"),
+        ("extra-images", "extra-images", Draws, IMAGES, "Two more images than were asked for"),
+        ("image-count-changes", "changing-image-count reversed-images acquire-out-of-date@8,18,28,38", Draws, IMAGES, "More images after each rebuild, then fewer"),
+        ("reversed-images", "reversed-images", Draws, IMAGES, "Images are handed out from the last index down"),
+        ("no-max-images", "no-max-images", Draws, IMAGES, "`maxImageCount` is 0"),
+        ("fixed-image-count", "fixed-image-count", Draws, IMAGES, "The maximum image count equals the minimum"),
+        ("resize", "", FollowsResize, EXTENT, "The window is really resized"),
+        ("unreported-resize", "program-chooses-extent", FollowsResize, EXTENT, "The program chooses the extent and no resize is reported, as on Wayland"),
+        ("second-family", "second-family", Draws, OFFER, "Only a second queue family can present"),
+        ("portability", "portability", Draws, OFFER, "A portability driver, like MoltenVK: hidden unless asked for"),
+        ("no-srgb", "no-srgb", Draws, OFFER, "No sRGB format"),
+        ("format-changes", "no-srgb@7 present-out-of-date@7", Draws, OFFER, "The sRGB formats are gone after a rebuild"),
+        ("fifo-only", "fifo-only", Draws, OFFER, "FIFO is the only present mode"),
+        ("no-opaque-alpha", "no-opaque-alpha", Draws, OFFER, "Composite alpha `OPAQUE` is not offered"),
+        ("rotated", "rotated", Draws, OFFER, "The only transform is a half turn"),
+        ("colour-usage-only", "colour-usage-only", Draws, OFFER, "Swapchain images can be colour attachments and nothing else"),
+        ("rare-depth-formats", "rare-depth-formats", Draws, OFFER, "Neither `D32_SFLOAT` nor `D24_UNORM_S8_UINT`"),
+        ("no-timestamps", "no-timestamps", Draws, OFFER, "Queues have no timestamps"),
+        ("narrow-timestamps", "narrow-timestamps no-calibration", Draws, OFFER, "Timestamps promise 36 bits, and cannot be calibrated"),
+        ("no-maintenance1", "no-maintenance1 acquire-out-of-date@8,20", Draws, OFFER, "Rebuilds without swapchain_maintenance1"),
+        ("vulkan-1.2", "vulkan-1.2", RecoversOrExits, OFFER, "The device has only Vulkan 1.2"),
+        ("surface-lost-acquire", "acquire-surface-lost@8", RecoversOrExits, FATAL, "The surface is lost in an acquire"),
+        ("surface-lost-present", "present-surface-lost@8", RecoversOrExits, FATAL, "The surface is lost in a present"),
+        ("device-lost-acquire", "acquire-device-lost@8", RecoversOrExits, FATAL, "The device is lost in an acquire"),
+        ("device-lost-submit", "submit-device-lost@60", RecoversOrExits, FATAL, "The device is lost in a submit"),
+        ("device-lost-present", "present-device-lost@8", RecoversOrExits, FATAL, "The device is lost in a present"),
+        ("no-memory-at-start", "allocation-fails@2", RecoversOrExits, FATAL, "An allocation fails during start-up"),
+        ("no-memory-in-rebuild", "memory-runs-out@7 present-out-of-date@7", RecoversOrExits, FATAL, "Memory runs out during a rebuild"),
+        ("random", &mix, Draws, OUT_OF_DATE, "A mix of the survivable faults, which `--seed` replays"),
+    ];
+    let scenario = |(name, rules, demand, topic, about): (_, &str, _, _, _)| Scenario {
+        name,
+        rules: rules.to_owned(),
+        about,
+        demand,
+        topic,
+    };
+    table.map(scenario).into()
+}
+
+fn mix(seed: u64) -> String {
+    const STANDING: [&str; 10] = [
+        "changing-image-count",
+        "reversed-images",
+        "second-family",
+        "program-chooses-extent",
+        "no-srgb",
+        "fifo-only",
+        "no-opaque-alpha",
+        "no-timestamps",
+        "no-maintenance1",
+        "portability",
+    ];
+    const EVENTS: [&str; 5] = [
+        "acquire-out-of-date",
+        "present-out-of-date",
+        "acquire-suboptimal",
+        "present-suboptimal",
+        "acquire-timeout",
+    ];
+    // Written out here so that no update of a crate can change what a seed means.
+    let mut state = seed;
+    let mut below = |limit: usize| {
+        state =
+            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % limit
+    };
+    let mut rules: Vec<String> =
+        STANDING.iter().filter(|_| below(3) == 0).map(|it| it.to_string()).collect();
+    let (mut call, mut calls) = (0, EVENTS.map(|_| Vec::new()));
+    for event in 0..16 {
+        call += 1 + below(5);
+        // The last is always a rebuild, so that the rules about rebuilds have one to act on.
+        calls[if event == 15 { 0 } else { below(EVENTS.len()) }].push(call.to_string());
+    }
+    let listed = EVENTS.iter().zip(calls).filter(|(_, calls)| !calls.is_empty());
+    rules.extend(listed.map(|(rule, calls)| format!("{rule}@{}", calls.join(","))));
+    rules.extend((below(2) == 0).then(|| format!("creation-fails@{}", 2 + below(3))));
+    rules.extend((below(2) == 0).then(|| format!("zero-extent@{}", call + 2)));
+    rules.join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn a_seed_replays_its_mix_and_others_differ() {
+        assert_eq!(mix(5), mix(5));
+        assert_eq!((0..50).map(mix).collect::<BTreeSet<_>>().len(), 50);
+    }
+
+    #[test]
+    fn the_failures_fall_on_every_slot() {
+        let calls: Vec<usize> = EVERY_SLOT.split(',').map(|it| it.parse().unwrap()).collect();
+        let failed_acquires: Vec<_> =
+            calls.iter().enumerate().map(|(earlier, call)| call - 1 - earlier).collect();
+        let failed_presents: Vec<_> = calls.iter().map(|call| call - 1).collect();
+        for frames in [failed_acquires, failed_presents] {
+            let since_restart =
+                [frames[0]].into_iter().chain(frames.windows(2).map(|it| it[1] - it[0]));
+            for frames in [frames.clone(), since_restart.collect()] {
+                for slots in [2, 3, 8] {
+                    assert_eq!(
+                        frames.iter().map(|it| it % slots).collect::<BTreeSet<_>>().len(),
+                        slots
+                    );
+                }
+            }
+        }
+    }
+}

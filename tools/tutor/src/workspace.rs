@@ -1,0 +1,125 @@
+//! Where the checkout is, and how to build what is in it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::{LazyLock, OnceLock};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+/// The checkout that the current folder is in, or else the one that this was built from.
+pub fn root() -> &'static Path {
+    static ROOT: LazyLock<PathBuf> = LazyLock::new(|| {
+        let here = std::env::current_dir().unwrap_or_default();
+        let mut folders = here.ancestors().chain(Path::new(env!("CARGO_MANIFEST_DIR")).ancestors());
+        folders.find(|it| it.join("tools/tutor/Cargo.toml").is_file()).unwrap_or(&here).to_owned()
+    });
+    &ROOT
+}
+
+/// Cargo's target folder, wherever the learner has put it.
+pub fn target() -> Result<&'static Path> {
+    static TARGET: OnceLock<PathBuf> = OnceLock::new();
+    if let Some(target) = TARGET.get() {
+        return Ok(target);
+    }
+    let output = cargo()
+        .args(["metadata", "--no-deps", "--format-version=1"])
+        .stderr(Stdio::inherit())
+        .output()
+        .context("running cargo")?;
+    let metadata: Value =
+        serde_json::from_slice(&output.stdout).context("reading the workspace")?;
+    let path = metadata["target_directory"].as_str().context("cargo named no target folder")?;
+    Ok(TARGET.get_or_init(|| path.into()))
+}
+
+pub fn cargo() -> Command {
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+    cargo.current_dir(root());
+    // Cargo describes this package to us in these. A build script that watches one would rerun.
+    for (name, _) in std::env::vars_os() {
+        if name
+            .to_str()
+            .is_some_and(|it| it.starts_with("CARGO_PKG_") || it.starts_with("CARGO_MANIFEST_"))
+        {
+            cargo.env_remove(name);
+        }
+    }
+    cargo
+}
+
+/// Builds in release mode in the workspace at `folder`, and returns the file made for `name`.
+///
+/// Cargo's own progress is shown only when there is a long wait to explain.
+pub fn build(folder: &Path, selection: &[&str], name: &str) -> Result<PathBuf> {
+    let is_first = !target()?.join("release/.fingerprint").exists();
+    let output = cargo()
+        .current_dir(folder)
+        .args(["build", "--release", "--message-format=json-render-diagnostics", "--target-dir"])
+        .arg(target()?)
+        .args(selection)
+        .args((!is_first && !console::Term::stderr().is_term()).then_some("--quiet"))
+        .stderr(Stdio::inherit())
+        .output()
+        .context("running cargo")?;
+    ensure!(output.status.success(), "{name} does not build; mend the errors above");
+    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
+    let artifact = messages
+        .flatten()
+        .filter(|it| it["reason"] == "compiler-artifact" && it["target"]["name"] == name)
+        .last();
+    let path =
+        artifact.as_ref().and_then(|it| it["executable"].as_str().or(it["filenames"][0].as_str()));
+    Ok(path.with_context(|| format!("cargo built nothing called {name}"))?.into())
+}
+
+/// Builds the program in `tools/<name>`.
+pub fn build_tool(name: &str) -> Result<PathBuf> {
+    let package = format!("frames-in-flight-{name}");
+    build(root(), &["--package", &package], &package)
+}
+
+/// A text file with plain line endings, however the checkout has them.
+pub fn read(path: &Path) -> Result<String> {
+    let text = fs::read_to_string(path).with_context(|| format!("reading {}", path.display()))?;
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n"))
+}
+
+/// Writes a file and its folders. One that is already right keeps its date, and so its build.
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    if fs::read(path).is_ok_and(|old| old == contents.as_ref()) {
+        return Ok(());
+    }
+    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
+    folder
+        .and_then(|()| fs::write(path, contents))
+        .with_context(|| format!("writing {}", path.display()))
+}
+
+/// What is directly inside `folder`, in order. A missing folder is an empty one.
+pub fn entries(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> =
+        fs::read_dir(folder).into_iter().flatten().flatten().map(|it| it.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// Every file under `folder`, relative to it and in order.
+pub fn files(folder: &Path) -> Vec<PathBuf> {
+    let below = |path: PathBuf| {
+        let name = PathBuf::from(path.file_name().unwrap_or_default());
+        if path.is_dir() {
+            files(&path).iter().map(|it| name.join(it)).collect()
+        } else {
+            vec![name]
+        }
+    };
+    entries(folder).into_iter().flat_map(below).collect()
+}
+
+pub fn on_path(program: &str) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&path).any(|folder| folder.join(program).is_file())
+}
