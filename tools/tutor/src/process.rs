@@ -83,6 +83,10 @@ impl Running {
         self.output("stdout")
     }
 
+    pub fn stderr(&self) -> String {
+        self.output("stderr")
+    }
+
     fn output(&self, name: &str) -> String {
         let mut bytes = Vec::new();
         let _ = File::open(self.folder.path().join(name))
@@ -93,7 +97,7 @@ impl Running {
     /// Gives it `time` to end by itself.
     pub fn finish(mut self, time: Duration) -> Finished {
         eventually(time, || self.status().is_some());
-        Finished { status: self.status(), stdout: self.stdout(), stderr: self.output("stderr") }
+        Finished { status: self.status(), stdout: self.stdout(), stderr: self.stderr() }
     }
 }
 

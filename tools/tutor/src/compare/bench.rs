@@ -31,6 +31,16 @@ pub struct Case {
     pub binary: PathBuf,
     pub load: Load,
     pub flags: String,
+    /// Makes Mesa compile every pipeline afresh.
+    pub cold_shaders: bool,
+}
+
+impl Case {
+    fn command(&self) -> Command {
+        let mut command = Command::new(&self.binary);
+        command.envs(self.cold_shaders.then_some(("MESA_SHADER_CACHE_DISABLE", "true")));
+        command
+    }
 }
 
 /// How each processor's time per frame follows from its flag: `fixed + slope * flag`.
@@ -63,12 +73,11 @@ impl Bench {
     /// Returns the report, and the seconds that the whole process took.
     fn run(
         &self,
-        binary: &Path,
+        mut command: Command,
         flags: &str,
         frames: u32,
         trace: Option<PathBuf>,
     ) -> Result<(Value, f64)> {
-        let mut command = Command::new(binary);
         command
             .args(["--json", "--size", SIZE, "--frames", &(frames + WARM_UP).to_string()])
             .args(flags.split_whitespace());
@@ -84,14 +93,19 @@ impl Bench {
         let start = Instant::now();
         let finished = process::run(&mut command, Duration::from_secs(60 + u64::from(frames)))?;
         let seconds = start.elapsed().as_secs_f64();
-        ensure!(finished.code() == Some(0), "{} failed: {}", binary.display(), finished.summary());
+        ensure!(
+            finished.code() == Some(0),
+            "{} failed: {}",
+            command.get_program().display(),
+            finished.summary()
+        );
         Ok((serde_json::from_str(&finished.stdout).context("reading a chapter's report")?, seconds))
     }
 
     /// `serial` is a program with one slot, in which each processor works alone.
     pub fn calibrate(&self, serial: &Path) -> Result<Calibration> {
         let frames = self.frames.min(80);
-        let (idle, _) = self.run(serial, "--cpu-ms 0 --gpu-work 0", frames, None)?;
+        let (idle, _) = self.run(Command::new(serial), "--cpu-ms 0 --gpu-work 0", frames, None)?;
         let time = |report: &Value, side: &str| {
             // Without timestamps, one slot's fence wait is as long as the GPU's work.
             report[side]["median"]
@@ -104,7 +118,7 @@ impl Bench {
         let scene = time(&idle, "gpu_ms");
         let points = [(10.0, (10.0 - scene).max(1.0)), (4.0, (20.0 - scene).max(11.0))];
         let [near, far] = points.map(|(cpu, gpu)| {
-            self.run(serial, &format!("--cpu-ms {cpu} --gpu-ms {gpu}"), frames, None)
+            self.run(Command::new(serial), &format!("--cpu-ms {cpu} --gpu-ms {gpu}"), frames, None)
         });
         let ((near, _), (far, _)) = (near?, far?);
         let line = |side: &str, [a, b]: [f64; 2]| {
@@ -136,9 +150,9 @@ impl Bench {
                     case.flags
                 );
                 let trace = (!stopwatch && repeat + 1 == self.repeats).then(|| self.trace(index));
-                let (mut report, seconds) = self.run(&case.binary, &flags, self.frames, trace)?;
+                let (mut report, seconds) = self.run(case.command(), &flags, self.frames, trace)?;
                 if stopwatch {
-                    let (_, fixed) = self.run(&case.binary, &flags, 0, None)?;
+                    let (_, fixed) = self.run(case.command(), &flags, 0, None)?;
                     report["outside_ms"] =
                         ((seconds - fixed) * 1e3 / f64::from(self.frames)).into();
                 }

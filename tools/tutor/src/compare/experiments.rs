@@ -25,6 +25,7 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
             binary: program.build()?,
             load: equal,
             flags: flags.to_owned(),
+            cold_shaders: false,
         })
     };
     let chosen_or = |names: &[&str]| {
@@ -72,7 +73,12 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
             let resizing = chosen_or(&["3", "4", "stall-free"])?
                 .into_iter()
                 .map(|it| case(&it, "--resize-every 10"));
-            [Ok(steady)].into_iter().chain(resizing).collect()
+            let resizing = resizing.collect::<Result<Vec<_>>>()?;
+            // A restart builds its pipelines again, which Mesa's cache on disk all but hides.
+            let cold = resizing.iter().filter(|_| calibration.driver.contains("Mesa")).map(|it| {
+                Case { group: "no shader cache".to_owned(), cold_shaders: true, ..it.clone() }
+            });
+            Ok([steady].into_iter().chain(resizing.iter().cloned()).chain(cold).collect())
         }
         "overhead" => {
             let program = &chosen_or(&["2"])?[0];

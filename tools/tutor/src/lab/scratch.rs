@@ -4,6 +4,7 @@
 //! relative path. Cargo therefore finds every dependency already built.
 
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
@@ -99,11 +100,15 @@ impl Scratch {
             copy("common", "common", &|text| text.replace("\nversion.workspace = true", &version))?;
         }
 
+        // Likewise for two copies of one exercise that share a target folder.
+        let place = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.folder) as u32;
+        let version = format!("\nversion = \"{}+{place:x}\"", env!("CARGO_PKG_VERSION"));
         let chapter = read(&root().join(&program.package).join("Cargo.toml"))?
             .replace(
                 &format!("name = \"{}\"", program.package),
                 &format!("name = \"{}\"", self.package),
             )
+            .replace("\nversion.workspace = true", &version)
             .replace("[lints]\nworkspace = true\n\n", "");
         let shared = read(&root().join("Cargo.toml"))?;
         let shared = &shared[shared

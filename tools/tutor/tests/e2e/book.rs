@@ -1,0 +1,113 @@
+//! The book matches the code, and every command in it works.
+
+use std::collections::BTreeSet;
+
+use pulldown_cmark::{Event, Parser};
+use tutor::workspace::{read, root};
+use tutor::xserver::XServer;
+
+use crate::support::*;
+
+#[test]
+fn the_book_is_fresh() {
+    assert!(exits(0, &mut tutor("book --check")).stdout.contains(" 0 problems"));
+}
+
+#[test]
+fn check_finds_a_stale_listing_a_dead_link_and_a_missing_step_and_update_mends_the_first() {
+    let checkout = Checkout::new();
+    let check = |code| exits(code, &mut checkout.tutor("book --check")).stdout;
+    checkout.edit(
+        "docs/2-frames-in-flight.md",
+        "+const MAX_FRAMES_IN_FLIGHT: usize = 2;",
+        "+const MAX_FRAMES_IN_FLIGHT: usize = 3;",
+    );
+    assert!(check(1).contains("docs/2-frames-in-flight.md: a generated part is stale"));
+    exits(0, &mut checkout.tutor("book --update"));
+    check(0);
+    checkout.edit("README.md", "docs/setup.md", "docs/set-up.md");
+    checkout.edit(
+        "chapter-04-resize/examples/timeline/renderer.rs",
+        "pub struct Renderer",
+        "pub(crate) struct Renderer",
+    );
+    let problems = check(1);
+    assert!(
+        problems.contains("dead link to docs/set-up.md")
+            && problems.contains("timeline: its steps miss"),
+        "{problems}"
+    );
+}
+
+/// The lines of every `sh` block, and every `cargo ...` in the prose that has no placeholder.
+fn commands() -> BTreeSet<String> {
+    let mut commands = BTreeSet::new();
+    for (_, text) in tutor::book::pages().unwrap() {
+        let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+        commands.extend(
+            blocks
+                .flat_map(str::lines)
+                .map(|line| line.split(" #").next().unwrap().trim().to_owned()),
+        );
+        commands.extend(Parser::new(&text).filter_map(|event| match event {
+            Event::Code(code) if code.starts_with("cargo tutor ") && !code.contains("NAME") => {
+                Some(code.to_string())
+            }
+            _ => None,
+        }));
+    }
+    commands.remove("");
+    commands
+}
+
+#[test]
+fn every_command_in_the_book_runs() {
+    let (checkout, server, commands) = (Checkout::new(), XServer::private().unwrap(), commands());
+    std::os::unix::fs::symlink(binary("4"), checkout.path("my-renderer")).unwrap();
+    assert!(commands.len() > 30 && commands.contains("cargo tutor run 2"));
+    // An exercise is checked after it is handed out, and the figures are replaced last.
+    let mut commands = Vec::from_iter(commands);
+    commands.sort_by_key(|it| (it.contains("--figures"), it.contains("--check")));
+
+    for line in commands {
+        let words: Vec<_> = line.split_whitespace().collect();
+        let (mut command, more) = match words[..] {
+            [".", script] => {
+                assert!(
+                    read(&root().join(".ci/run")).unwrap().contains(&format!(". {script}")),
+                    "CI must run `{line}`"
+                );
+                continue;
+            }
+            ["cargo", "tutor", "test"] => (tutor("test"), "-- --list"),
+            ["cargo", "test", ..] => (isolated(env!("CARGO"), &words[1..].join(" ")), "-- --list"),
+            ["cargo", "run", ..] => (
+                isolated(env!("CARGO"), &words[1..].join(" ")),
+                if words.contains(&"--") { "--frames 12" } else { "-- --frames 12" },
+            ),
+            ["cargo", "tutor", subcommand, ..] => {
+                let arguments = words[2..].join(" ");
+                let (arguments, more) = match subcommand {
+                    "run" => (arguments, "--frames 12"),
+                    "compare" => (arguments, "--frames 12 --repeats 1"),
+                    "stress" if !line.contains("--only") => {
+                        (arguments.replacen("stress", "stress --only baseline", 1), "")
+                    }
+                    "book" if line.contains("--figures") => (arguments, "--quick"),
+                    _ => (arguments, ""),
+                };
+                // Whatever may write into the checkout runs in the copy.
+                let only_reads =
+                    (subcommand == "lab" || subcommand == "book") && !line.contains("--");
+                (if only_reads { tutor(&arguments) } else { checkout.tutor(&arguments) }, more)
+            }
+            _ => panic!("this test does not know how to run `{line}`"),
+        };
+        let is_unmended = words.contains(&"lab") && words.contains(&"--check");
+        let is_unseen = line.ends_with("missing-depth-barrier") && !has_modern_layer();
+        exits(
+            i32::from(is_unmended || is_unseen),
+            server.host(command.args(more.split_whitespace())),
+        );
+    }
+}

@@ -1,0 +1,64 @@
+//! Every chapter is correct offscreen, and stays short.
+
+use tutor::diff::FileChange;
+use tutor::faults::Faults;
+use tutor::program::Program;
+use tutor::workspace::{files, read, root};
+
+use crate::support::*;
+
+for_each_program!(is_silent_offscreen);
+fn is_silent_offscreen(name: &str) {
+    for &slots in slot_counts(name) {
+        let flags = format!(
+            "{LIGHT} --headless --frames 40 --gpu-ms 3 --frames-in-flight {slots} --resize-every 13"
+        );
+        let report = report(&mut chapter(name, &flags));
+        assert_eq!(
+            [&report["frames"], &report["frames_in_flight"], &report["swapchain_rebuilds"]],
+            [40, slots, 3]
+        );
+        assert_eq!(report["validation"], true);
+    }
+}
+
+for_each_program!(waits_for_one_fence_and_creates_nothing_in_a_steady_frame);
+fn waits_for_one_fence_and_creates_nothing_in_a_steady_frame(name: &str) {
+    let counts = [20, 60].map(|frames| {
+        let mut command = chapter(name, &format!("{LIGHT} --headless --frames {frames}"));
+        let faults = Faults::validated(&LAYER, "", &mut command).unwrap();
+        report(&mut command);
+        faults.counts()
+    });
+    let added = |counter| counts[1].get(counter) - counts[0].get(counter);
+    assert_eq!([added("creations"), added("idle_waits")], [0, 0]);
+    assert_eq!(added("fence_waits"), if name == "timeline" { 0 } else { 40 });
+}
+
+#[test]
+fn the_macro_that_makes_these_tests_knows_every_program() {
+    let source = include_str!("support.rs");
+    for program in Program::all() {
+        assert!(
+            source.contains(&format!(" \"{}\"", program.short_name())),
+            "add {} to for_each_program",
+            program.name
+        );
+    }
+}
+
+#[test]
+fn chapters_and_diffs_stay_within_their_budgets() {
+    for (name, most) in [("1", 220), ("4", 320)] {
+        let folder = root().join(Program::find(name).unwrap().sources());
+        let lines: usize =
+            files(&folder).iter().map(|it| read(&folder.join(it)).unwrap().lines().count()).sum();
+        assert!(lines <= most, "chapter {name} has {lines} lines");
+    }
+    for (name, most) in [("2", 70), ("3", 100), ("4", 100)] {
+        let program = Program::find(name).unwrap();
+        let changes = FileChange::between(&program.before().unwrap(), &program).unwrap();
+        let lines: usize = changes.iter().flat_map(FileChange::size).sum();
+        assert!((1..=most).contains(&lines), "the diff to chapter {name} has {lines} lines");
+    }
+}

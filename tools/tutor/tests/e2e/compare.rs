@@ -1,0 +1,65 @@
+//! `cargo tutor compare` runs what it says on identical work. How fast is no business of a test.
+
+use tutor::compare::results::Results;
+use tutor::workspace::{read, target};
+
+use crate::support::*;
+
+fn compare(names: &str) -> Results {
+    serde_json::from_str(
+        &exits(0, &mut tutor(&format!("compare {names} --json --frames 12 --repeats 1"))).stdout,
+    )
+    .unwrap()
+}
+
+fn labels(results: &Results) -> Vec<&str> {
+    results.rows.iter().map(|row| row.label.as_str()).collect()
+}
+
+#[test]
+fn the_chapters_get_the_same_work_and_a_timeline_each() {
+    let results = compare("");
+    assert_eq!(labels(&results), ["chapter 1", "chapter 2", "chapter 3", "chapter 4"]);
+    let first = &results.rows[0];
+    for row in &results.rows {
+        assert_eq!(
+            (row.gpu_work, row.speed_up > 1.0),
+            (first.gpu_work, first.frame_ms > row.frame_ms)
+        );
+        assert!(row.latency_ms.is_some() && row.share_of_limit.is_some());
+    }
+    assert_eq!(results.rows[2].program.as_deref(), Some("chapter-03-per-frame-pools"));
+    let timeline = read(&target().unwrap().join("compare/chapters-chapter-1.svg")).unwrap();
+    assert!(timeline.contains("GPU") && timeline.contains("llvmpipe"));
+}
+
+#[test]
+fn each_experiment_has_its_rows() {
+    let sweep = compare("sweep");
+    assert_eq!(
+        sweep.rows.iter().map(|row| row.slots.unwrap()).collect::<Vec<_>>(),
+        [1, 2, 3].repeat(5)
+    );
+    assert!(sweep.rows[0].gpu_work > sweep.rows[14].gpu_work);
+    assert_eq!(labels(&compare("jitter")), ["1 slot", "2 slots", "3 slots"]);
+    assert_eq!(
+        labels(&compare("pools")),
+        ["allocate and free", "reset each buffer", "reset the pool"].repeat(3)
+    );
+    assert_eq!(labels(&compare("resize"))[1..], ["chapter 3", "chapter 4", "stall-free"].repeat(2));
+    assert_eq!(labels(&compare("window")), ["chapter 1", "chapter 2", "late-present"]);
+    assert_eq!(
+        labels(&compare("jitter timeline")),
+        ["1 slot", "timeline, 2 slots", "timeline, 3 slots"]
+    );
+    let overhead = compare("overhead");
+    assert_eq!(
+        overhead.rows.iter().map(|row| row.gpu_ms.is_some()).collect::<Vec<_>>(),
+        [false, true, true]
+    );
+}
+
+#[test]
+fn a_wrong_name_lists_the_right_ones() {
+    refuses(2, &["sweep", "late-present"], &mut tutor("compare nonesuch"));
+}

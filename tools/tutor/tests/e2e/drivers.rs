@@ -1,0 +1,221 @@
+//! Every program survives every legal driver, and `cargo tutor stress` notices one that does not.
+
+use serde_json::Value;
+use tutor::faults::Faults;
+use tutor::lab::mistakes::Mistake;
+use tutor::lab::scratch::Scratch;
+use tutor::program::Program;
+use tutor::stress::scenarios;
+use tutor::workspace::{read, root};
+use tutor::xserver::XServer;
+
+use crate::support::*;
+
+fn stress(code: i32, command: &mut std::process::Command) -> Vec<Value> {
+    let mut results: Value = serde_json::from_str(&exits(code, command).stdout).unwrap();
+    serde_json::from_value(results["scenarios"].take()).unwrap()
+}
+
+for_each_program!(passes_every_scenario);
+fn passes_every_scenario(name: &str) {
+    let seed = name.len() + usize::from(name.as_bytes()[0]);
+    let rows = stress(0, &mut tutor(&format!("stress {name} --json --timeout 60 --seed {seed}")));
+    assert_eq!(rows.len(), scenarios::all(0).len());
+    for row in &rows {
+        assert_eq!(row["outcome"], "passed", "{row}");
+        assert_eq!(row["counts"]["validation_position"], 1, "validation is above the faults");
+        assert!(row["counts"]["live_objects"].as_u64().unwrap_or(0) == 0, "{row}");
+    }
+    let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
+    assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 1);
+    assert_eq!(row("zero-extent")["counts"]["swapchain_creations"], 2);
+    assert_eq!(row("zero-extent-close")["counts"]["swapchain_creations"], 1);
+    for recovered in ["surface-lost-acquire", "surface-lost-present"] {
+        assert_eq!(row(recovered)["detail"], "");
+    }
+    for (fatal, words) in [
+        ("vulkan-1.2", "lacks Vulkan 1.3"),
+        ("device-lost-submit", "DEVICE_LOST"),
+        ("no-memory-in-rebuild", "memory ran out"),
+    ] {
+        assert!(row(fatal)["detail"].as_str().unwrap().contains(words), "{}", row(fatal));
+    }
+}
+
+for_each_program!(survives_random_mixes_with_other_slot_counts: two "2", four "4", timeline "timeline", stall_free "stall-free", late_present "late-present");
+fn survives_random_mixes_with_other_slot_counts(name: &str) {
+    for slots in [1, 3, 8] {
+        let only = "--only acquire-out-of-date,present-out-of-date,random";
+        let rows = stress(
+            0,
+            &mut tutor(&format!(
+                "stress {name} --json --timeout 60 {only} --seed {slots} -- --frames-in-flight {slots}"
+            )),
+        );
+        assert!(rows.iter().all(|row| row["outcome"] == "passed"), "{rows:?}");
+    }
+}
+
+for_each_program!(cleans_up_whichever_creation_fails: one "1", two "2", four "4", timeline "timeline", stall_free "stall-free");
+fn cleans_up_whichever_creation_fails(name: &str) {
+    let server = XServer::private().unwrap();
+    let attempt = |rules: &str, flags: &str| {
+        let mut command = chapter(name, &format!("{LIGHT} {flags}"));
+        let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
+        (run(&mut command), faults.counts())
+    };
+    // Counting from the end skips the calibration, which is the same in every program.
+    let all = attempt("acquire-out-of-date@2", "--frames 3").1.get("creations");
+    for creation in (1..=all).rev().take(if name == "4" { usize::MAX } else { 45 }) {
+        let (finished, counts) =
+            attempt(&format!("acquire-out-of-date@2 object-fails@{creation}"), "--frames 3");
+        if counts.get("object-fails") == 1 {
+            let errors: Vec<_> =
+                finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
+            assert!(
+                matches!(errors[..], [line] if line.contains("memory ran out")),
+                "creation {creation}: {errors:?}"
+            );
+        }
+        assert_eq!(
+            (finished.code(), counts.get("live_objects")),
+            (Some(counts.get("object-fails") as i32), 0),
+            "creation {creation}"
+        );
+    }
+}
+
+for_each_program!(survives_a_thousand_real_resizes);
+fn survives_a_thousand_real_resizes(name: &str) {
+    let server = XServer::private().unwrap();
+    let mut live = Live::start(&server, "", chapter(name, LIGHT));
+    live.draws(20);
+    let held = |counts: &tutor::faults::Counts| {
+        [counts.get("objects_in_last_frame"), counts.get("bytes_in_last_frame")]
+    };
+    let before = held(&live.counts());
+    for step in 0..1000 {
+        let size =
+            if step % 100 == 0 { [1, 1] } else { [1 + step * 37 % 397, 1 + step * 53 % 251] };
+        server.resize(live.window, size).unwrap();
+        // Some sizes are waited for. The others race with the rebuild, as in a drag.
+        if step % 4 == 0 {
+            live.reaches(size);
+        }
+    }
+    server.resize(live.window, [320, 240]).unwrap();
+    live.reaches([320, 240]);
+    live.until("it holds no more than at the start", |counts| held(counts) == before);
+    assert!(live.counts().get("most_swapchains") <= 10);
+    server.close(live.window).unwrap();
+    let report = live.ends();
+    assert!(
+        report["size"] == serde_json::json!([320, 240])
+            && report["swapchain_rebuilds"].as_u64() > Some(250),
+        "{report}"
+    );
+}
+
+#[test]
+fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_in_a_storm() {
+    let server = XServer::private().unwrap();
+    for driver in ["", "no-maintenance1"] {
+        let counts = |calls: Vec<u32>| {
+            let calls: Vec<_> = calls.iter().map(u32::to_string).collect();
+            let mut command = chapter("stall-free", &format!("{LIGHT} --frames 150"));
+            let rules = format!("{driver} present-out-of-date@{}", calls.join(","));
+            let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+            report(&mut command);
+            faults.counts()
+        };
+        let ordinary = counts((10..140).step_by(10).collect());
+        assert_eq!(
+            [ordinary.get("idle_waits"), ordinary.get("swapchain_creations")],
+            [1, 14],
+            "{driver}"
+        );
+        assert!(ordinary.get("most_swapchains") <= 3);
+        assert!(counts((10..60).collect()).get("most_swapchains") <= 9);
+    }
+}
+
+#[test]
+fn late_present_shows_every_frame_through_rebuilds_and_at_exit() {
+    let server = XServer::private().unwrap();
+    for rules in ["acquire-out-of-date@5,6,12", "fixed-image-count", "acquire-timeout@5"] {
+        let mut command = chapter("late-present", &format!("{LIGHT} --frames 20"));
+        let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
+        report(&mut command);
+        assert_eq!(faults.counts().get("presents"), 20, "{rules}");
+    }
+}
+
+#[test]
+fn an_unsupported_present_mode_falls_back_with_a_notice() {
+    let server = XServer::private().unwrap();
+    let mut command = chapter("2", &format!("{LIGHT} --frames 5 --present-mode mailbox"));
+    let _faults = Faults::validated(&LAYER, "fifo-only", server.host(&mut command)).unwrap();
+    let finished = run(&mut command);
+    assert_eq!(clean_report(&finished)["present_mode"], "fifo");
+    assert_eq!(finished.stderr.matches("using fifo").count(), 1);
+}
+
+#[test]
+fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
+    let broken = |name: &str| {
+        let mistake = Mistake::find(name).unwrap();
+        let scratch = Scratch::temporary(
+            &format!("stress-{name}"),
+            &Program::find("4").unwrap(),
+            &mistake.patch().unwrap(),
+        );
+        scratch.unwrap().build().unwrap()
+    };
+    let outcome = |code, scenario: &str, program: &std::path::Path, flags: &str| {
+        let mut command = tutor(&format!("stress --json --timeout 7 --only {scenario} --"));
+        stress(
+            code,
+            command
+                .arg(program)
+                .args("--size 64x64 --cpu-ms 0 --gpu-ms 0".split(' '))
+                .args(flags.split_whitespace()),
+        )
+        .remove(0)
+    };
+    let crash = outcome(1, "image-count-changes", &broken("stale-image-count"), "");
+    assert_eq!([&crash["outcome"], &crash["page"]], ["crashed", "docs/drivers.md#image-counts"]);
+    assert!(
+        crash["repeat"]
+            .as_str()
+            .unwrap()
+            .starts_with("cargo tutor stress --only image-count-changes -- ")
+    );
+    assert_eq!(
+        outcome(1, "present-out-of-date", &broken("resize-without-wait"), "")["outcome"],
+        "validation-error"
+    );
+    assert_eq!(
+        outcome(0, "device-lost-present", &binary("4"), "--frames 3")["outcome"],
+        "not-exercised"
+    );
+
+    let mut command = tutor("stress --json --timeout 7 --only baseline -- sh -c");
+    let never_ends = command.arg("\"$0\" --frames 5 --size 64x64; sleep 1000").arg(binary("1"));
+    assert_eq!(stress(1, never_ends)[0]["outcome"], "hung");
+}
+
+#[test]
+fn stress_refuses_what_it_cannot_test() {
+    refuses(1, &["presented no Vulkan frame"], &mut tutor("stress -- true"));
+    refuses(1, &["cannot start"], &mut tutor("stress -- ./no-such-renderer"));
+    refuses(2, &["--list"], &mut tutor("stress 2 --only nonesuch"));
+    refuses(2, &["name a chapter"], &mut tutor("stress"));
+}
+
+#[test]
+fn every_scenario_points_to_a_heading_of_the_book() {
+    let anchors = tutor::book::links::anchors(&read(&root().join("docs/drivers.md")).unwrap());
+    for scenario in scenarios::all(0) {
+        assert!(anchors.iter().any(|it| it == scenario.topic.anchor), "{}", scenario.name);
+    }
+}

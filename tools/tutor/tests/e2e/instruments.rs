@@ -1,0 +1,177 @@
+//! The report and the trace tell the truth. These tests look at order, never at speed.
+
+use std::fs;
+
+use serde_json::Value;
+use tutor::faults::Faults;
+use tutor::lab::scratch::Scratch;
+use tutor::program::Program;
+use tutor::workspace::{read, root};
+use tutor::xserver::XServer;
+
+use crate::support::*;
+
+const GPU_BOUND: &str = "--validate --json --size 320x240 --frames 40 --cpu-ms 2 --gpu-ms 25";
+
+/// The report and the trace's events, on a driver with these faults.
+fn traced(name: &str, flags: &str, rules: &str) -> (Value, Vec<Value>) {
+    let folder = folder();
+    let path = folder.path().join("trace.json");
+    let mut command = chapter(name, &format!("--headless {flags}"));
+    let _faults = Faults::validated(&LAYER, rules, command.arg("--trace").arg(&path)).unwrap();
+    let report = report(&mut command);
+    let mut trace: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
+    (report, serde_json::from_value(trace["traceEvents"].take()).unwrap())
+}
+
+/// In microseconds.
+fn span(events: &[Value], name: &str, frame: u64) -> [i64; 2] {
+    let event =
+        events.iter().find(|it| it["name"] == name && it["args"]["frame"] == frame).unwrap();
+    let [start, length] = ["ts", "dur"].map(|key| event[key].as_i64().unwrap());
+    [start, start + length]
+}
+
+#[test]
+fn gpu_work_lies_between_its_submit_and_its_fence_on_either_kind_of_clock() {
+    for (rules, method) in [("", "calibrated"), ("no-calibration narrow-timestamps", "bracketed")] {
+        let (report, events) = traced("2", GPU_BOUND, rules);
+        assert_eq!([&report["gpu_clock"], &report["bottleneck"]], [method, "gpu-bound"]);
+        assert!(
+            events.iter().all(|it| it["args"]["frame"].as_u64().is_none_or(|frame| frame >= 10)),
+            "warm-up is left out"
+        );
+        let mut latency = 0.0;
+        for frame in 10..40 {
+            let [start, end] = span(&events, "render", frame);
+            assert!(
+                span(&events, "submit", frame)[0] <= start + 50 && start < end,
+                "{method}: frame {frame}"
+            );
+            assert!(
+                frame >= 38 || end <= span(&events, "fence wait", frame + 2)[1] + 50,
+                "{method}: frame {frame}"
+            );
+            latency += (end - span(&events, "acquire", frame)[1]) as f64 / 30e3;
+        }
+        assert!((latency - report["latency_ms"]["mean"].as_f64().unwrap()).abs() < 0.1);
+    }
+}
+
+#[test]
+fn as_many_frames_are_in_flight_as_there_are_slots() {
+    for (name, slots) in [("1", 1), ("2", 2), ("3", 2), ("4", 3), ("timeline", 3)] {
+        let (report, events) = traced(name, &format!("{GPU_BOUND} --frames-in-flight {slots}"), "");
+        let unfinished = |frame| {
+            (10..frame)
+                .filter(|&old| span(&events, "render", old)[1] > span(&events, "submit", frame)[1])
+                .count()
+        };
+        assert_eq!((20..40).map(unfinished).max(), Some(slots - 1), "{name}");
+        assert_eq!(report["overlapped_frames"] == 0, slots == 1);
+        assert_eq!(report["bottleneck"] == "serialised", slots == 1);
+    }
+}
+
+#[test]
+fn the_report_has_every_promised_key_and_the_book_explains_each() {
+    let report = report(&mut chapter("2", &format!("{LIGHT} --headless --frames 20 --gpu-work 7")));
+    assert_eq!([&report["version"], &report["gpu_work"], &report["measured_frames"]], [1, 7, 10]);
+    assert!(report["device"].is_string() && report["bottleneck"].is_string());
+    for key in ["frame", "cpu", "gpu", "latency", "fence_wait", "acquire_wait", "present_wait"] {
+        let [mean, median, p99] =
+            ["mean", "median", "p99"].map(|it| report[format!("{key}_ms")][it].as_f64().unwrap());
+        assert!(mean >= 0.0 && median <= p99, "{key}");
+    }
+    let reference = read(&root().join("docs/reference.md")).unwrap();
+    for key in report.as_object().unwrap().keys() {
+        assert!(reference.contains(&format!("`{key}`")), "docs/reference.md lacks {key}");
+    }
+}
+
+#[test]
+fn what_cannot_be_measured_is_absent() {
+    let (blind, events) = traced("2", &format!("{LIGHT} --frames 20"), "no-timestamps");
+    assert!(
+        ["gpu_ms", "latency_ms", "gpu_clock", "overlapped_frames"]
+            .iter()
+            .all(|it| blind[it].is_null()),
+        "{blind}"
+    );
+    assert!(blind["frame_ms"].is_object() && events.iter().all(|it| it["name"] != "render"));
+    let short = report(&mut chapter("2", &format!("{LIGHT} --headless --frames 5")));
+    assert!(short["frame_ms"].is_null() && short["bottleneck"] == "unknown");
+}
+
+#[test]
+fn the_text_report_has_lanes_a_diagnosis_and_the_thread_count() {
+    let flags = "--headless --size 64x64 --frames 20 --cpu-ms 10 --gpu-ms 10";
+    let text = exits(0, &mut chapter("1", flags)).stdout;
+    for words in [
+        "llvmpipe",
+        "20 frames",
+        "frame time",
+        "CPU |",
+        "GPU |",
+        "Serialised",
+        "short of the display",
+        "leave the frame loop a core",
+    ] {
+        assert!(text.contains(words), "no '{words}' in {text}");
+    }
+    assert!(
+        exits(0, chapter("1", flags).env("LP_NUM_THREADS", "3"))
+            .stdout
+            .contains("LP_NUM_THREADS=3 as you set it")
+    );
+}
+
+#[test]
+fn a_present_that_blocks_is_named_and_late_present_gets_round_it() {
+    let server = XServer::private().unwrap();
+    let [plain, late] =
+        ["2", "late-present"].map(|name| report(server.host(&mut chapter(name, GPU_BOUND))));
+    assert!(
+        plain["bottleneck"] == "blocks-in-present" && plain["overlapped_frames"] == 0,
+        "{plain}"
+    );
+    assert!(late["overlapped_frames"].as_u64() > Some(15), "{late}");
+}
+
+#[test]
+fn a_trace_stops_at_its_cap() {
+    let folder = folder();
+    let path = folder.path().join("long.json");
+    report(
+        chapter("2", "--json --headless --size 1x1 --cpu-ms 0 --gpu-ms 0 --frames 10100 --trace")
+            .arg(&path),
+    );
+    let text = fs::read_to_string(path).unwrap();
+    assert!(text.matches("\"render\"").count() == 10_000 && text.contains("\"truncated\":true"));
+}
+
+for_each_program!(allocates_nothing_in_a_steady_frame: one "1", two "2", four "4");
+fn allocates_nothing_in_a_steady_frame(name: &str) {
+    let program = Program::find(name).unwrap();
+    let path = format!("{}/main.rs", program.sources());
+    let mut options = diffy::DiffOptions::new();
+    options.set_modified_filename(format!("b/{path}"));
+    let original = read(&root().join(path)).unwrap();
+    let patch = options.create_patch(&original, include_str!("counting_main.txt")).to_string();
+    let binary =
+        Scratch::temporary(&format!("counting-{name}"), &program, &patch).unwrap().build().unwrap();
+    let [few, many] = [12, 400].map(|frames| {
+        let finished = exits(
+            0,
+            &mut isolated(
+                &binary,
+                &format!(
+                    "--json --headless --size 320x200 --cpu-ms 0.1 --gpu-ms 0.1 --frames {frames}"
+                ),
+            ),
+        );
+        finished.stderr.lines().last().unwrap().parse::<u64>().unwrap()
+    });
+    // Calibration may take a round more or less, and the report's text varies in length.
+    assert!(few > 0 && many < few + 18, "{few} allocations in 12 frames, {many} in 400");
+}

@@ -1,0 +1,147 @@
+//! Each mistake shows its own symptom, and the lab judges repairs by their behaviour.
+
+use std::fs;
+
+use tutor::lab::evidence::Conditions;
+use tutor::lab::mistakes::{self, Mistake, Symptom};
+use tutor::lab::scratch::Scratch;
+use tutor::program::Program;
+use tutor::workspace::{read, root};
+
+use crate::support::*;
+
+#[test]
+fn every_mistake_shows_itself_twenty_times_in_twenty_and_the_chapter_does_not() {
+    for mistake in &mistakes::ALL {
+        let (name, program) = (mistake.name, Program::find(mistake.chapter).unwrap());
+        let conditions = Conditions::of(mistake, false).unwrap();
+        let sound = conditions.run(&binary(mistake.chapter)).unwrap();
+        assert_eq!((sound.complaint(), sound.evidence_of(mistake.symptom)), (None, None), "{name}");
+
+        if mistake.needs_modern_layer && !has_modern_layer() {
+            let text = exits(1, &mut tutor(&format!("lab {name}"))).stdout;
+            assert!(
+                text.contains("did not appear") && text.contains("1.3.271 or newer can"),
+                "{text}"
+            );
+            continue;
+        }
+        let text = exits(0, &mut tutor(&format!("lab {name}"))).stdout;
+        let places =
+            ["+++ b/", "The evidence", "The cause", "The fix"].map(|it| text.find(it).unwrap());
+        assert!(places.is_sorted(), "{text}");
+
+        let broken =
+            Scratch::temporary(name, &program, &mistake.patch().unwrap()).unwrap().build().unwrap();
+        // A deadlock spends its time asleep, so many can run at once.
+        let at_once = if matches!(mistake.symptom, Symptom::Deadlock(_)) { 10 } else { 2 };
+        std::thread::scope(|scope| {
+            for _ in 0..at_once {
+                scope.spawn(|| {
+                    for _ in 0..20 / at_once {
+                        let run = conditions.run(&broken).unwrap();
+                        assert!(
+                            run.evidence_of(mistake.symptom).is_some(),
+                            "{name}: {:?}",
+                            run.finished
+                        );
+                    }
+                });
+            }
+        });
+    }
+}
+
+#[test]
+fn the_list_has_every_mistake_and_a_wrong_name_points_to_it() {
+    let list = exits(0, &mut tutor("lab")).stdout;
+    let patches = tutor::workspace::entries(&root().join("docs/mistakes"));
+    let names: Vec<_> =
+        patches.iter().filter_map(|it| it.file_name()?.to_str()?.strip_suffix(".patch")).collect();
+    assert!(names.len() == 13 && names.iter().all(|name| list.contains(name)), "{list}");
+    refuses(2, &["lists them"], &mut tutor("lab nonesuch"));
+}
+
+#[test]
+fn check_passes_a_repair_and_rejects_the_ways_round_one() {
+    let (checkout, file) = (Checkout::new(), "lab/shared-uniforms/src/renderer.rs");
+    let lab = |code, flag: &str| {
+        exits(code, &mut checkout.tutor(&format!("lab shared-uniforms {flag}"))).stdout
+    };
+    refuses(1, &["--exercise"], &mut checkout.tutor("lab shared-uniforms --check"));
+    assert!(lab(0, "--exercise").contains(checkout.path("lab/shared-uniforms").to_str().unwrap()));
+    let handed_out = read(&checkout.path(file)).unwrap();
+    assert_eq!(handed_out.matches("//").count(), 1, "no comment but the title");
+    assert!(lab(0, "--hint").contains("memory"));
+    assert!(lab(1, "--check").contains("another frame's uniforms"));
+
+    let update = "frame.update(uniforms, &canvas);";
+    checkout.edit(file, update, &format!("device.device_wait_idle()?; {update}"));
+    assert!(lab(1, "--check").contains("waits for idle"));
+    assert!(
+        lab(0, "--exercise").contains("as you left it")
+            && read(&checkout.path(file)).unwrap() != handed_out
+    );
+    lab(0, "--reset");
+    assert_eq!(read(&checkout.path(file)).unwrap(), handed_out);
+
+    // Not the chapter's own spelling, and just as right.
+    checkout.edit(file, "&self.uniforms[0]", "&self.uniforms[self.uniforms.len() - 1 - slot]");
+    assert!(lab(0, "--check").contains("Mended"));
+    checkout.edit(file, update, "");
+    assert!(lab(1, "--check").contains("Not mended"));
+    checkout.edit(
+        file,
+        "let device = &self.gpu.device;\n        let slot",
+        "if true { return Ok(Next::Continue); }\n let device = &self.gpu.device;\n        let slot",
+    );
+    assert!(lab(1, "--check").contains("draws nothing"));
+}
+
+#[test]
+fn every_exercise_fails_as_handed_out_and_passes_once_mended() {
+    let checkout = Checkout::new();
+    for mistake in &mistakes::ALL {
+        let lab = |code, flag: &str| {
+            exits(code, &mut checkout.tutor(&format!("lab {} {flag}", mistake.name)))
+        };
+        lab(0, "--exercise");
+        if mistake.needs_modern_layer && !has_modern_layer() {
+            assert!(lab(1, "--check").stderr.contains("cannot judge"));
+            continue;
+        }
+        assert!(lab(1, "--check").stdout.contains("Not mended"), "{}", mistake.name);
+        let patch = mistake.patch().unwrap();
+        let source = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
+        let copy = if source.starts_with("common/") { source } else { "src/renderer.rs" };
+        fs::write(
+            checkout.path(&format!("lab/{}/{copy}", mistake.name)),
+            read(&root().join(source)).unwrap(),
+        )
+        .unwrap();
+        lab(0, "--check");
+    }
+}
+
+#[test]
+fn crlf_is_fine_and_an_edited_chapter_is_named_and_left_alone() {
+    let (checkout, chapter) = (Checkout::new(), "chapter-02-frames-in-flight/src/renderer.rs");
+    let mistake = Mistake::find("shared-command-buffer").unwrap();
+    checkout.edit(chapter, "\n", "\r\n");
+    checkout.edit(&mistake.page().replace(".md", ".patch"), "\n", "\r\n");
+    exits(0, &mut checkout.tutor("lab shared-command-buffer --exercise"));
+    assert!(
+        read(&checkout.path("lab/shared-command-buffer/src/renderer.rs"))
+            .unwrap()
+            .contains("self.commands[0]")
+    );
+
+    checkout.edit(chapter, "self.commands[slot]", "self.commands[self.slot]");
+    let edited = fs::read(checkout.path(chapter)).unwrap();
+    refuses(1, &["no longer applies", chapter], &mut checkout.tutor("lab shared-command-buffer"));
+    refuses(1, &["no longer applies"], &mut checkout.tutor("lab shared-command-buffer --reset"));
+    assert!(
+        fs::read(checkout.path(chapter)).unwrap() == edited
+            && checkout.path("lab/shared-command-buffer/src").exists()
+    );
+}

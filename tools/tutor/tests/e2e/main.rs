@@ -1,0 +1,15 @@
+//! End-to-end tests: the real binaries on lavapipe, under synchronization validation, in real
+//! windows. A missing part fails the test that needs it; `cargo tutor test` installs them all.
+#![cfg(target_os = "linux")]
+
+mod bad_input;
+mod book;
+mod chapters;
+mod compare;
+mod drivers;
+mod instruments;
+mod lab;
+mod picture;
+mod support;
+mod tutor_command;
+mod window;

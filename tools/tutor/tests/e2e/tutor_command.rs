@@ -1,0 +1,120 @@
+//! `run`, `doctor` and `diff`, and the set-up behind them.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use tutor::program::Program;
+use tutor::workspace::{read, root};
+
+use crate::support::*;
+
+#[test]
+fn with_no_display_run_reports_and_says_where_the_picture_is() {
+    let finished = exits(0, &mut tutor("run chapter-02/ --frames 12 --size 200X100"));
+    assert!(
+        finished.stdout.contains("12 frames, 2 in flight, 200x100 offscreen"),
+        "{}",
+        finished.stdout
+    );
+    let path =
+        finished.stderr.lines().find_map(|it| it.strip_prefix("screenshot saved: ")).unwrap();
+    assert!(fs::read(path).unwrap().starts_with(b"\x89PNG"));
+}
+
+#[test]
+fn flags_and_exit_codes_belong_to_the_chapter() {
+    assert!(exits(0, &mut tutor("run timeline --help")).stdout.contains("--frames-in-flight"));
+    refuses(2, &["1 to 8"], &mut tutor("run 2 --frames-in-flight 9"));
+    refuses(2, &["choose from 1, 2, 3, 4"], &mut tutor("run 7"));
+}
+
+#[test]
+fn run_shows_the_install_command_runs_it_and_carries_on() {
+    let mut command = tutor("run 1 --frames 3 --headless --yes");
+    let stage = hide_library("libvulkan.so.1", &mut command);
+    // A package manager that "installs" the loader by taking away the file that hides it.
+    let scripts = [
+        ("apt-get", "cd \"${0%/*}\"; echo \"$*\" >> log; rm -f libvulkan.so.1"),
+        ("sudo", "exec \"$@\""),
+    ];
+    for (name, script) in scripts {
+        fs::write(stage.path().join(name), format!("#!/bin/sh\n{script}\n")).unwrap();
+        fs::set_permissions(stage.path().join(name), fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    command.env("PATH", format!("{}:{}", stage.path().display(), std::env::var("PATH").unwrap()));
+    let finished = exits(0, &mut command);
+    let install = "install -y --no-install-recommends libvulkan1 mesa-vulkan-drivers";
+    assert!(
+        finished.stderr.contains(install) && finished.stdout.contains("3 frames"),
+        "{finished:?}"
+    );
+    assert_eq!(read(&stage.path().join("log")).unwrap(), format!("update\n{install}\n"));
+}
+
+#[test]
+fn doctor_lists_each_part_and_a_remedy_for_each_gap() {
+    let healthy = exits(0, &mut tutor("doctor")).stdout;
+    for words in [
+        "loader     Vulkan 1.",
+        "llvmpipe",
+        "Khronos validation 1.",
+        "display    none",
+        "tests      ready",
+    ] {
+        assert!(healthy.contains(words), "{healthy}");
+    }
+    assert!(exits(0, tutor("doctor").env("DISPLAY", ":7999")).stdout.contains("does not answer"));
+    let mut command = tutor("doctor");
+    let _hidden = hide_library("libvulkan.so.1", &mut command);
+    let sick = exits(1, &mut command).stdout;
+    assert!(sick.contains("loader     missing") && sick.matches("remedy: ").count() >= 3, "{sick}");
+}
+
+#[test]
+fn diff_fits_the_width_and_is_plain_in_a_pipe() {
+    for width in [40, 81, 200] {
+        let text = exits(0, tutor("diff 2").env("COLUMNS", width.to_string())).stdout;
+        assert!(
+            text.lines().all(|line| line.chars().count() <= width) && !text.contains('\x1b'),
+            "{text}"
+        );
+    }
+    let [long, short] =
+        ["diff 01 chapter-02", "diff 2"].map(|it| exits(0, tutor(it).env("COLUMNS", "220")).stdout);
+    assert_eq!(long, short);
+    assert!(long.lines().any(|it| it.contains("-     uniforms: UniformBuffer,")
+        && it.contains("+     uniforms: Vec<UniformBuffer>,")));
+    refuses(2, &["nothing comes before"], &mut tutor("diff 1"));
+    let cut_short = exits(
+        0,
+        isolated("sh", "-c")
+            .arg("\"$0\" diff 3 --full --width 999 | head -1")
+            .arg(env!("CARGO_BIN_EXE_tutor")),
+    );
+    assert_eq!(cut_short.stderr, "");
+}
+
+#[test]
+fn diff_highlights_changed_words_unless_told_not_to() {
+    let coloured =
+        exits(0, tutor("diff 2").env("CLICOLOR_FORCE", "1").env_remove("NO_COLOR")).stdout;
+    assert!(coloured.contains("\x1b[7mVec<"), "{coloured}");
+    assert!(
+        !exits(0, tutor("diff 2").env("CLICOLOR_FORCE", "1").env("NO_COLOR", "1"))
+            .stdout
+            .contains('\x1b')
+    );
+}
+
+#[test]
+fn a_unified_diff_is_a_patch_from_one_program_to_the_next() {
+    let source = |it: &Program| read(&root().join(it.sources()).join("renderer.rs")).unwrap();
+    for (before, program) in Program::all().iter().filter_map(|it| Some((it.before()?, it))) {
+        let patch =
+            exits(0, &mut tutor(&format!("diff {} --unified", program.short_name()))).stdout;
+        assert_eq!(
+            diffy::apply(&source(&before), &diffy::Patch::from_str(&patch).unwrap()).unwrap(),
+            source(program)
+        );
+    }
+}
