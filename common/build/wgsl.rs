@@ -1,7 +1,7 @@
 //! One WGSL source in, SPIR-V or a message with file and line out.
 
 use naga::back::spv;
-use naga::valid::{Capabilities, ValidationFlags, Validator};
+use naga::valid::{Capabilities, ValidationError, ValidationFlags, Validator};
 
 /// Compiles `source`, which may call the functions in `library`. `path` labels any error.
 pub fn compile(path: &str, source: &str, library: &str) -> Result<Vec<u32>, String> {
@@ -22,6 +22,19 @@ fn check(path: &str, source: &str) -> Result<(naga::Module, naga::valid::ModuleI
         .map_err(|error| error.emit_to_string_with_path(source, path))?;
     let info = Validator::new(ValidationFlags::all(), Capabilities::empty())
         .validate(&module)
-        .map_err(|error| error.emit_to_string_with_path(source, path))?;
+        .map_err(|error| {
+            let text = error.emit_to_string_with_path(source, path);
+            if error.location(source).is_some() {
+                return text;
+            }
+            // naga gives no place for a fault in an entry point's signature, only its name.
+            let line = match error.as_inner() {
+                ValidationError::EntryPoint { name, .. } => {
+                    source.lines().position(|line| line.contains(&format!("fn {name}(")))
+                }
+                _ => None,
+            };
+            format!("{path}:{}: {text}", line.unwrap_or(0) + 1)
+        })?;
     Ok((module, info))
 }

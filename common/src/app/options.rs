@@ -47,7 +47,7 @@ pub(super) struct Options {
     #[arg(long, value_name = "X", default_value_t = 7.0, value_parser = load)]
     pub gpu_ms: f64,
     /// Extra GPU work in raw units, so that two runs do the same; replaces --gpu-ms
-    #[arg(long, value_name = "N", conflicts_with = "gpu_ms")]
+    #[arg(long, value_name = "N")]
     pub gpu_work: Option<u32>,
     /// Vary each frame's loads by up to this share, from 0 to 1
     #[arg(long, value_name = "X", default_value_t = 0.0, value_parser = share)]

@@ -28,7 +28,9 @@ pub fn select(change: &FileChange, texts: &[&str]) -> Result<String> {
         let [hunk] = found[..] else {
             bail!("'{text}' is in {} hunks, and must be in one", found.len())
         };
-        chosen.push(hunk.as_str());
+        if !chosen.contains(&hunk.as_str()) {
+            chosen.push(hunk.as_str());
+        }
     }
     Ok(chosen.join(&format!("{GAP}\n")))
 }

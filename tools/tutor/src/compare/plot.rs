@@ -95,7 +95,9 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
         .collect();
     let ms = |event: &Value, key: &str| event[key].as_f64().unwrap_or(0.0) / 1e3;
     let work: Vec<_> = events.iter().filter(|it| it["name"] == "work and record").collect();
-    let start = ms(work.get(work.len() / 2).context("the trace is empty")?, "ts");
+    // A few frames short of the middle, where the resize experiment has a resize.
+    let start =
+        ms(work.get((work.len() / 2).saturating_sub(4)).context("the trace is empty")?, "ts");
     let x = |time: f64| {
         50 + (((time - start) / TIMELINE_MS).clamp(0.0, 1.0) * f64::from(WIDTH - 62)) as i32
     };
@@ -114,7 +116,7 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
                 paper.text(label, ((from + to) / 2, top + 17), 15, HPos::Center)
             })
         };
-        let mut gpu_free = None;
+        let (mut cpu_free, mut gpu_free) = (None, None);
         for event in &events {
             let (span, name) = (
                 ms(event, "ts")..ms(event, "ts") + ms(event, "dur"),
@@ -122,6 +124,15 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
             );
             let colour = SLOTS[event["args"]["slot"].as_u64().unwrap_or(0) as usize % SLOTS.len()];
             let number = event["args"]["frame"].to_string();
+            if name != "render" {
+                // In these runs, nothing else takes time between two frames.
+                bar(
+                    0,
+                    cpu_free.replace(span.end).unwrap_or(span.start)..span.start,
+                    WAIT,
+                    "rebuild",
+                )?;
+            }
             match name {
                 "render" => {
                     bar(
@@ -132,7 +143,8 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
                     )?;
                     bar(1, span, colour, &number)?;
                 }
-                "work and record" | "submit" => bar(0, span, colour, &number)?,
+                "work and record" => bar(0, span, colour, &number)?,
+                "submit" => bar(0, span, colour, name)?,
                 wait => bar(0, span, WAIT, &format!("{} wait", wait.trim_end_matches(" wait")))?,
             }
         }

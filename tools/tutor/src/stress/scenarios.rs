@@ -73,7 +73,7 @@ const FATAL: Topic = topic(
 );
 
 /// With these gaps, failures fall on every one of 2, 3 or 8 slots, restart or no restart.
-const EVERY_SLOT: &str = "1,3,6,10,15,21,28,36,38";
+const EVERY_SLOT: &str = "1,3,6,10,15,21,28,36,38,40,41";
 
 pub fn all(seed: u64) -> Vec<Scenario> {
     use Demand::*;

@@ -66,23 +66,21 @@ fn cleans_up_whichever_creation_fails(name: &str) {
     };
     // Counting from the end skips the calibration, which is the same in every program.
     let all = attempt("acquire-out-of-date@2", "--frames 3").1.get("creations");
+    let mut fatal = 0;
     for creation in (1..=all).rev().take(if name == "4" { usize::MAX } else { 45 }) {
-        let (finished, counts) =
-            attempt(&format!("acquire-out-of-date@2 object-fails@{creation}"), "--frames 3");
-        if counts.get("object-fails") == 1 {
-            let errors: Vec<_> =
-                finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
-            assert!(
-                matches!(errors[..], [line] if line.contains("memory ran out")),
-                "creation {creation}: {errors:?}"
-            );
+        let rules = format!("acquire-out-of-date@2 object-fails@{creation}");
+        let (finished, counts) = attempt(&rules, "--frames 3");
+        let errors: Vec<_> =
+            finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
+        match (finished.code(), &errors[..]) {
+            // A swapchain that fails is tried again.
+            (Some(0), []) => {}
+            (Some(1), [line]) if line.contains("memory ran out") => fatal += 1,
+            _ => panic!("creation {creation}: {finished:?}"),
         }
-        assert_eq!(
-            (finished.code(), counts.get("live_objects")),
-            (Some(counts.get("object-fails") as i32), 0),
-            "creation {creation}"
-        );
+        assert_eq!(counts.get("live_objects"), 0, "creation {creation}");
     }
+    assert!(fatal > 15, "only {fatal} failures were fatal");
 }
 
 for_each_program!(survives_a_thousand_real_resizes);
