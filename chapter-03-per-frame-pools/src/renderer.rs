@@ -132,7 +132,7 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and getting this image back has freed its `render_finished`.
+        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Only a submit moves us on. A try that got no image leaves its slot unused.

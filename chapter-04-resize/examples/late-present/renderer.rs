@@ -48,7 +48,7 @@ impl Renderer {
 
     /// Replaces the swapchain and what depends on it. The pipelines and every `FrameData` stay.
     fn rebuild_swapchain(&mut self) -> Result<Next> {
-        // The held frame is drawn, so show it. Out of date or not, we rebuild.
+        // The held frame is submitted, so show it. Out of date or not, we rebuild.
         let _ = self.present_held()?;
         let device = &self.gpu.device;
         // Frames in flight still use the old images, and presents the old semaphores.
@@ -178,7 +178,7 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and getting this image back has freed its `render_finished`.
+        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Only a submit moves us on. A try that got no image leaves its slot unused.

@@ -105,12 +105,14 @@ impl Renderer {
 
     fn wait_for_everything(&self) -> Result<()> {
         let old_fences = self.retired.iter().flat_map(|old| &old.present_fences);
-        // SAFETY: no other thread uses the queues, and each fence was given to a present.
+        let fences: Vec<_> = old_fences.chain(&self.present_fences).copied().collect();
+        // SAFETY: no other thread uses the queues, and the fences are live.
         unsafe {
             self.gpu.device.device_wait_idle()?;
             // Where present fences exist, validation accepts no other proof that a present is over.
-            for &fence in old_fences.chain(&self.present_fences) {
-                self.gpu.device.wait_for_fences(&[fence], true, FENCE_TIMEOUT)?;
+            // A present that ran out of memory never signals its own; the timeout ends that wait.
+            if !fences.is_empty() {
+                self.gpu.device.wait_for_fences(&fences, true, FENCE_TIMEOUT)?;
             }
         }
         Ok(())
@@ -247,7 +249,7 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and getting this image back has freed its `render_finished`.
+        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         self.collect_garbage(image);
@@ -277,7 +279,7 @@ impl Drop for Renderer {
         let device = &self.gpu.device;
         // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
         unsafe {
-            // A fence would not cover the presents. If the device is lost, clean up all the same.
+            // If the device is lost, clean up all the same.
             let _ = self.wait_for_everything();
             for &fence in &self.present_fences {
                 device.destroy_fence(fence, None);

@@ -167,7 +167,7 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the value is new, and getting this image back has freed its `render_finished`.
+        // SAFETY: the value is new, and the wait for the image also frees `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], vk::Fence::null()) }
             .context("submitting")?;
         frame.mark(Step::Submit);

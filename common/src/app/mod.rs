@@ -30,7 +30,7 @@ use session::Session;
 
 /// How long to wait for a frame, in nanoseconds: five seconds.
 ///
-/// No frame takes that long, so a wait that runs out is a deadlock, and can say so.
+/// No frame here takes that long, so a wait that runs out is taken for a deadlock, and says so.
 pub const FENCE_TIMEOUT: u64 = 5_000_000_000;
 
 /// A chapter's renderer, as the runner sees it.

@@ -20,6 +20,10 @@ const RETRY_DELAY: Duration = Duration::from_millis(50);
 /// How often in a row a lost surface is replaced before the run gives up.
 const MOST_RECOVERIES: u32 = 5;
 
+/// The errors after which the device still works, and the failed call has had no effect.
+const OUT_OF_MEMORY: [vk::Result; 2] =
+    [vk::Result::ERROR_OUT_OF_HOST_MEMORY, vk::Result::ERROR_OUT_OF_DEVICE_MEMORY];
+
 /// What the loop around a session should do next.
 pub(super) enum Pace {
     /// A frame is on its way to the display, which will ask for the next.
@@ -125,8 +129,14 @@ impl<'a, L: Lesson> Session<'a, L> {
         self.frame.setting = self.frame.meter.setting(&self.target);
         self.frame.meter.begin_frame();
         let next = renderer.draw(&mut self.frame);
+        let unconsumed = self.target.unconsumed.take();
         if self.frame.meter.end_frame(&self.target) {
             self.announce_a_fallback_mode();
+        } else if let (Some(semaphore), Err(error)) = (unconsumed, &next)
+            && error.downcast_ref().is_some_and(|it| OUT_OF_MEMORY.contains(it))
+        {
+            // SAFETY: the renderer is still alive, and its frame was never submitted.
+            unsafe { self.target.abandon(semaphore) };
         }
         if next? == Next::Restart {
             self.stop_renderer();

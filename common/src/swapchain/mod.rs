@@ -168,7 +168,10 @@ impl Swapchain {
         let acquired =
             unsafe { self.backend.acquire(image_available) }.context("acquiring an image")?;
         match acquired {
-            Acquired::Image(image) => self.acquired_at[image.0 as usize].set(Some(Instant::now())),
+            Acquired::Image(image) => {
+                self.acquired_at[image.0 as usize].set(Some(Instant::now()));
+                self.target.unconsumed.set(Some(image_available));
+            }
             Acquired::OutOfDate => self.out_of_date.set(true),
             Acquired::NotReady => {}
         }

@@ -54,6 +54,8 @@ pub(super) struct OffscreenChain {
     images: Vec<Rc<Image>>,
     lent: RefCell<[Option<Lent>; IMAGES]>,
     engine: Rc<RefCell<Engine>>,
+    /// Set by `cargo tutor lab --check`, to catch a repair that relies on the rotation.
+    keeps_image_0: bool,
     gpu: Rc<Gpu>,
 }
 
@@ -71,7 +73,14 @@ impl OffscreenChain {
                     .map(Rc::new)
             })
             .collect::<Result<_>>()?;
-        Ok(Self { images, lent: RefCell::default(), engine: engine.clone(), gpu: gpu.clone() })
+        let keeps_image_0 = std::env::var_os("LAB_KEEPS_IMAGE_0").is_some();
+        Ok(Self {
+            images,
+            keeps_image_0,
+            lent: RefCell::default(),
+            engine: engine.clone(),
+            gpu: gpu.clone(),
+        })
     }
 
     /// # Safety
@@ -129,7 +138,7 @@ impl Backend for OffscreenChain {
         // SAFETY: the frame that was presented signals the one, and the caller vouches for the other.
         unsafe { self.submit(engine.presenting[index].take(), (!is_signalled).then_some(signal)) }?;
         lent[index] = Some(Lent { semaphore: signal, drawn_to: false });
-        engine.next = (index + 1) % IMAGES;
+        engine.next = ((index + 1) % IMAGES).max(self.keeps_image_0.into());
         Ok(Acquired::Image(ImageIndex(index as u32)))
     }
 

@@ -21,6 +21,8 @@ pub struct Target {
     /// How long the image presented last was ours, from its acquire to the end of its present.
     pub(crate) held_for: Cell<Option<Duration>>,
     pub(crate) took_the_last_present: Cell<bool>,
+    /// The semaphore of an acquire, from then until the runner hears of a submit.
+    pub(crate) unconsumed: Cell<Option<vk::Semaphore>>,
     pub(crate) gpu: Rc<Gpu>,
 }
 
@@ -57,7 +59,8 @@ impl Target {
     }
 
     fn new(gpu: &Rc<Gpu>, place: Place, wish: Wish) -> Rc<Self> {
-        let (latest, swapchains_built, held_for, took_the_last_present) = Default::default();
+        let (latest, swapchains_built, held_for, took_the_last_present, unconsumed) =
+            Default::default();
         Rc::new(Self {
             place,
             wish: Cell::new(wish),
@@ -65,6 +68,7 @@ impl Target {
             swapchains_built,
             held_for,
             took_the_last_present,
+            unconsumed,
             gpu: gpu.clone(),
         })
     }
@@ -82,6 +86,22 @@ impl Target {
             Place::Window(_) => None,
             Place::Offscreen(engine, _) => engine.borrow().on_display.clone(),
         }
+    }
+
+    /// Queues a wait for the semaphore of a frame that failed between its acquire and its submit.
+    /// The display will still signal it, and a wait for idle covers only what is on a queue.
+    ///
+    /// # Safety
+    /// The semaphore must be live, and no submit may have waited on it.
+    pub(crate) unsafe fn abandon(&self, semaphore: vk::Semaphore) {
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(semaphore)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default().wait_semaphore_infos(&waits);
+        // SAFETY: the caller vouches for the semaphore.
+        // The run is ending with an error of its own, so a second is ignored.
+        let _ =
+            unsafe { self.gpu.device.queue_submit2(self.gpu.queue, &[submit], vk::Fence::null()) };
     }
 
     pub(crate) fn resize(&self, size: vk::Extent2D) {

@@ -105,6 +105,7 @@ pub fn hooks() -> Vec<Hook> {
         PFN_vkCreateCommandPool => create_pool,
         PFN_vkDestroyCommandPool => destroy_hook!(PFN_vkDestroyCommandPool, CommandPool),
         PFN_vkAllocateCommandBuffers => allocate_commands,
+        PFN_vkEndCommandBuffer => end_commands,
         PFN_vkAllocateMemory => allocate,
         PFN_vkFreeMemory => free,
     ];
@@ -135,6 +136,17 @@ unsafe extern "system" fn allocate_commands(
         out.write_bytes(0, (*info).command_buffer_count as usize);
         // They go with their pool, so they count as a creation but not as live objects.
         create(0, || next!(device, PFN_vkAllocateCommandBuffers)(device, info, out))
+    }
+}
+
+/// Memory that runs out during recording is reported here, between an acquire and its submit.
+unsafe extern "system" fn end_commands(commands: vk::CommandBuffer) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    let result = unsafe { next!(commands, PFN_vkEndCommandBuffer)(commands) };
+    if state::has_begun("recording-fails", state::get("presents")) {
+        vk::Result::ERROR_OUT_OF_HOST_MEMORY
+    } else {
+        result
     }
 }
 

@@ -11,6 +11,9 @@ use crate::state::{self, lock};
 /// Each invented queue, and the real one behind it.
 static INVENTED: Mutex<BTreeMap<vk::Queue, vk::Queue>> = Mutex::new(BTreeMap::new());
 
+/// The semaphores of acquires that no submit has waited on yet.
+static UNWAITED: Mutex<Vec<vk::Semaphore>> = Mutex::new(Vec::new());
+
 pub fn hooks() -> Vec<Hook> {
     hooks![
         PFN_vkGetDeviceQueue => get_queue,
@@ -100,6 +103,29 @@ unsafe extern "system" fn set_name(
     }
 }
 
+pub fn expect_a_wait(semaphore: vk::Semaphore) {
+    let mut unwaited = lock(&UNWAITED);
+    unwaited.retain(|&it| it != semaphore);
+    unwaited.push(semaphore);
+    state::set("unwaited_acquires", unwaited.len() as u64);
+}
+
+/// Only `vkQueueSubmit2` is followed, which is all that the chapters use.
+unsafe fn note_waits(count: u32, infos: *const vk::SubmitInfo2<'_>) {
+    let mut unwaited = lock(&UNWAITED);
+    // SAFETY: the caller's arguments: each pointer has as many items as its count says.
+    unsafe {
+        for info in (0..count as usize).map(|at| *infos.add(at)) {
+            for wait in (0..info.wait_semaphore_info_count as usize)
+                .map(|at| *info.p_wait_semaphore_infos.add(at))
+            {
+                unwaited.retain(|&it| it != wait.semaphore);
+            }
+        }
+    }
+    state::set("unwaited_acquires", unwaited.len() as u64);
+}
+
 /// The work has gone to the driver all the same, so that waits still end, as they must.
 fn submitted(result: vk::Result) -> vk::Result {
     if device_is_lost("submit-device-lost", state::count("submits")) {
@@ -126,7 +152,10 @@ unsafe extern "system" fn submit2(
     fence: vk::Fence,
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
-    submitted(unsafe { next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence) })
+    submitted(unsafe {
+        note_waits(count, infos);
+        next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence)
+    })
 }
 
 /// On a lost device a wait for idle may succeed or report the loss. Both are legal.

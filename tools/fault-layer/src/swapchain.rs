@@ -225,6 +225,7 @@ unsafe extern "system" fn acquire(
         );
         if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
             *index = translate(swapchain, *index);
+            queues::expect_a_wait(semaphore);
         }
         shade(result, "acquire-suboptimal", call)
     }

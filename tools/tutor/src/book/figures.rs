@@ -7,14 +7,21 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::Parser;
 
+use crate::process::Running;
 use crate::program::Program;
 use crate::workspace::{root, write};
 use crate::{compare, process};
 
+/// What `--figures` can be narrowed to.
+pub fn names() -> Vec<&'static str> {
+    compare::NAMES.into_iter().chain(["memory", "screenshots"]).collect()
+}
+
 /// `pages` is the text of the whole book. Only the pictures that it mentions are kept.
-pub fn measure(pages: &str, quick: bool, yes: bool) -> Result<()> {
+pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Result<()> {
+    let is_wanted = |name: &&str| only.is_none_or(|only| only == *name);
     let folder = root().join("docs/figures");
-    for experiment in compare::NAMES {
+    for experiment in compare::NAMES.into_iter().filter(is_wanted) {
         let effort: &[&str] = match experiment {
             _ if quick => &["--frames=12", "--repeats=1"],
             // A cost of a few per cent needs longer runs to stand out from the noise.
@@ -31,12 +38,39 @@ pub fn measure(pages: &str, quick: bool, yes: bool) -> Result<()> {
             }
         }
     }
+    if is_wanted(&"memory") && cfg!(target_os = "linux") {
+        let lines =
+            [10_000, 100_000].map(|frames| peak_memory(if quick { frames / 100 } else { frames }));
+        write(&folder.join("memory.txt"), lines.into_iter().collect::<Result<String>>()?)?;
+    }
+    if !is_wanted(&"screenshots") {
+        return Ok(());
+    }
     shoot("1", "640x360", &folder.join("overlay-1.png"))?;
     shoot("2", "640x360", &folder.join("overlay-2.png"))?;
     write(
         &folder.join("report.txt"),
         shoot("2", "960x540", &folder.join("scene.png"))?.trim_start(),
     )
+}
+
+/// A line with the most memory that a run of `frames` ever had resident.
+fn peak_memory(frames: u32) -> Result<String> {
+    let mut command = Command::new(Program::find("4")?.build()?);
+    command.args("--headless --json --size 320x200 --cpu-ms 0 --gpu-ms 0 --frames".split(' '));
+    let (mut program, mut kilobytes) = (Running::start(command.arg(frames.to_string()))?, 0.0);
+    process::eventually(Duration::from_secs(3600), || {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", program.id())).unwrap_or_default();
+        let peak = status.split_whitespace().skip_while(|word| *word != "VmHWM:").nth(1);
+        kilobytes = peak.and_then(|it| it.parse().ok()).unwrap_or(kilobytes);
+        program.status().is_some()
+    });
+    let finished = program.finish(Duration::ZERO);
+    ensure!(finished.code() == Some(0), "chapter 4 failed: {}", finished.summary());
+    let report: serde_json::Value = serde_json::from_str(&finished.stdout)?;
+    let driver = report["driver"].as_str().unwrap_or_default();
+    Ok(format!("{frames:>6} frames: {:.1} MB on {driver}\n", kilobytes * 1024.0 / 1e6))
 }
 
 /// Saves a chapter's last frame under the default loads, and returns its report.

@@ -24,9 +24,9 @@ pub struct Args {
     /// Rewrite the generated listings, diffs and tables
     #[arg(long)]
     update: bool,
-    /// Measure every figure and picture again on this machine, then update; about ten minutes
-    #[arg(long)]
-    figures: bool,
+    /// Measure the figures again on this machine, then update; all of them take ten minutes
+    #[arg(long, value_name = "ONLY", value_parser = clap::builder::PossibleValuesParser::new(figures::names()))]
+    figures: Option<Option<String>>,
     /// With --figures: a few frames of each, to try the machinery
     #[arg(long, requires = "figures", hide = true)]
     quick: bool,
@@ -49,14 +49,15 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
         show!("{} pages checked, {} problems", pages.len(), problems.len());
         return Ok(problems.is_empty());
     }
-    if args.figures {
+    if let Some(only) = &args.figures {
         figures::measure(
             &pages.iter().map(|it| it.1.as_str()).collect::<String>(),
+            only.as_deref(),
             args.quick,
             yes,
         )?;
     }
-    if args.update || args.figures {
+    if args.update || args.figures.is_some() {
         for (path, text) in &pages {
             let fresh = generate::page(text, Edition::Repository)
                 .with_context(|| path.display().to_string())?;

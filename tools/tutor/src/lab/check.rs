@@ -43,7 +43,8 @@ pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Optio
 
     let mut steady =
         command(repair, &format!("{GPU_BOUND} --headless --frames-in-flight {}", slot_counts[0]));
-    let faults = Faults::alone(&layer, "", &mut steady)?;
+    // Images need not come round in order, so here one never comes back.
+    let faults = Faults::alone(&layer, "", steady.env("LAB_KEEPS_IMAGE_0", "1"))?;
     let run = observe(&mut steady)?;
     // The one at shutdown is right, and a second there does no harm.
     let idle_waits = faults.counts().get("idle_waits");

@@ -122,6 +122,7 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("device-lost-present", "present-device-lost@8", RecoversOrExits, FATAL, "The device is lost in a present"),
         ("no-memory-at-start", "allocation-fails@2", RecoversOrExits, FATAL, "An allocation fails during start-up"),
         ("no-memory-in-rebuild", "memory-runs-out@7 present-out-of-date@7", RecoversOrExits, FATAL, "Memory runs out during a rebuild"),
+        ("no-memory-in-frame", "recording-fails@7", RecoversOrExits, FATAL, "Memory runs out while a frame is recorded, after its acquire"),
         ("random", &mix, Draws, OUT_OF_DATE, "A mix of the survivable faults, which `--seed` replays"),
     ];
     let scenario = |(name, rules, demand, topic, about): (_, &str, _, _, _)| Scenario {

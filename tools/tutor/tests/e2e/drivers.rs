@@ -24,7 +24,9 @@ fn passes_every_scenario(name: &str) {
     for row in &rows {
         assert_eq!(row["outcome"], "passed", "{row}");
         assert_eq!(row["counts"]["validation_position"], 1, "validation is above the faults");
-        assert!(row["counts"]["live_objects"].as_u64().unwrap_or(0) == 0, "{row}");
+        for left in ["live_objects", "unwaited_acquires"] {
+            assert!(row["counts"][left].as_u64().unwrap_or(0) == 0, "{left}: {row}");
+        }
     }
     let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
     assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 1);
@@ -56,7 +58,7 @@ fn survives_random_mixes_with_other_slot_counts(name: &str) {
     }
 }
 
-for_each_program!(cleans_up_whichever_creation_fails: one "1", two "2", four "4", timeline "timeline", stall_free "stall-free");
+for_each_program!(cleans_up_whichever_creation_fails);
 fn cleans_up_whichever_creation_fails(name: &str) {
     let server = XServer::private().unwrap();
     let attempt = |rules: &str, flags: &str| {

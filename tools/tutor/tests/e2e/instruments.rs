@@ -150,7 +150,7 @@ fn a_trace_stops_at_its_cap() {
     assert!(text.matches("\"render\"").count() == 10_000 && text.contains("\"truncated\":true"));
 }
 
-for_each_program!(allocates_nothing_in_a_steady_frame: one "1", two "2", four "4");
+for_each_program!(allocates_nothing_in_a_steady_frame);
 fn allocates_nothing_in_a_steady_frame(name: &str) {
     let program = Program::find(name).unwrap();
     let path = format!("{}/main.rs", program.sources());

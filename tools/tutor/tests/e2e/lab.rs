@@ -99,6 +99,24 @@ fn check_passes_a_repair_and_rejects_the_ways_round_one() {
 }
 
 #[test]
+fn check_rejects_a_repair_that_counts_on_images_coming_round_in_order() {
+    let (checkout, name) = (Checkout::new(), "present-semaphore-per-slot");
+    let file = format!("lab/{name}/src/renderer.rs");
+    exits(0, &mut checkout.tutor(&format!("lab {name} --exercise")));
+    checkout.edit(&file, "for slot in 0..frames_in_flight {", "for slot in 0..6 {");
+    checkout.edit(
+        &file,
+        "self.render_finished[slot];",
+        "self.render_finished[0]; self.render_finished.rotate_left(1);",
+    );
+    assert!(
+        exits(1, &mut checkout.tutor(&format!("lab {name} --check")))
+            .stdout
+            .contains("signalled again")
+    );
+}
+
+#[test]
 fn every_exercise_fails_as_handed_out_and_passes_once_mended() {
     let checkout = Checkout::new();
     for mistake in &mistakes::ALL {
