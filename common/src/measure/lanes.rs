@@ -73,7 +73,7 @@ impl<'a> Lanes<'a> {
         let busy = self.records.iter().flat_map(|record| {
             let work = Activity::Work { frame: record.number, slot: record.slot };
             let cpu = Step::ALL.map(|step| {
-                let is_work = matches!(step, Step::Record | Step::Submit);
+                let is_work = step == Step::Record;
                 (Lane::Cpu, if is_work { work } else { Activity::Wait(step) }, record.step(step))
             });
             cpu.into_iter().chain(record.gpu.map(|span| (Lane::Gpu, work, span)))

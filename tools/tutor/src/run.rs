@@ -21,8 +21,10 @@ pub struct RunArgs {
 
 #[derive(clap::Args)]
 pub struct TestArgs {
-    /// Passed on to `cargo test`
-    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    /// Run only the tests with this in their names
+    filter: Option<String>,
+    /// Passed on to the test programs, as by `cargo test`
+    #[arg(last = true)]
     arguments: Vec<OsString>,
 }
 
@@ -57,7 +59,7 @@ pub fn test(args: &TestArgs, yes: bool) -> Result<bool> {
         );
         setup::ensure(&[Part::Layer], yes)?;
     }
-    command.args(&args.arguments);
+    command.args(&args.filter).arg("--").args(&args.arguments);
     hand_over(command)
 }
 

@@ -79,6 +79,6 @@ mod tests {
             |texts: &[&str]| format!("prose\n```diff\n{}```\n", select(&change, texts).unwrap());
         assert!(replay(&page(&["two", "one"]), &change).is_ok());
         assert!(replay(&page(&["one"]), &change).is_err());
-        assert!(replay(&page(&["one", "two", "one"]), &change).is_err());
+        assert!(replay(&(page(&["one", "two"]) + &page(&["one"])), &change).is_err());
     }
 }
