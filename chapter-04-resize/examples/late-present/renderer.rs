@@ -184,10 +184,11 @@ impl Lesson for Renderer {
         // Only a submit moves us on. A try that got no image leaves its slot unused.
         self.frame_number += 1;
 
-        // 6. Hold this frame's image, unless the next acquire could not succeed without it.
+        // 6. Hold this frame's image, unless the next acquire could not succeed without it. With
+        // one slot there is nothing to gain either: the next frame starts by waiting for this one.
         self.held = Some(image);
         let mut presented = presented?;
-        if !self.swapchain.has_spare_image() {
+        if !self.swapchain.has_spare_image() || self.frames.len() == 1 {
             presented = self.present_held()?;
             frame.mark(Step::Present);
         }

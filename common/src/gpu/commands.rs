@@ -142,13 +142,17 @@ fn encode_srgb(linear: f32) -> f32 {
 }
 
 /// Records, submits and waits: for start-up and shutdown, never for a frame.
-pub(crate) fn run_once(gpu: &Gpu, what: &str, record: impl FnOnce(Recorder<'_>)) -> Result<()> {
+pub(crate) fn run_once(
+    gpu: &Gpu,
+    what: &'static str,
+    record: impl FnOnce(Recorder<'_>),
+) -> Result<()> {
     let device = &gpu.device;
     let pool_info = vk::CommandPoolCreateInfo::default().queue_family_index(gpu.queue_family);
     // SAFETY: the pool and its buffer are private to this function, and the queue is idle before
     // the pool is destroyed or anything that `record` borrowed can go away.
     unsafe {
-        let pool = device.create_command_pool(&pool_info, None).context(what.to_owned())?;
+        let pool = device.create_command_pool(&pool_info, None).context(what)?;
         let run = || {
             let info =
                 vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
@@ -163,6 +167,6 @@ pub(crate) fn run_once(gpu: &Gpu, what: &str, record: impl FnOnce(Recorder<'_>))
         };
         let result = run();
         device.destroy_command_pool(pool, None);
-        result.context(what.to_owned())
+        result.context(what)
     }
 }

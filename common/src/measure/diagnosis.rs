@@ -3,7 +3,7 @@
 use ash::vk;
 use serde::Serialize;
 
-use super::record::{Record, Step};
+use super::record::{Record, Span, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -78,7 +78,8 @@ impl Totals {
         if let Some(gpu) = record.gpu {
             *self.gpu.get_or_insert(0.0) += gpu.ms();
             *self.latency.get_or_insert(0.0) += record.latency_ms().unwrap_or(0.0);
-            self.gpu_during_present += gpu.within(present).map_or(0.0, |span| span.ms());
+            let handing_over = Span { start: record.step(Step::Submit).start, end: present.end };
+            self.gpu_during_present += gpu.within(handing_over).map_or(0.0, |span| span.ms());
         }
     }
 

@@ -159,10 +159,11 @@ impl GpuTimer {
     }
 
     /// The frame's span and whether it read another frame's stamp, or `None` if it has not replied.
+    /// `possible` runs from its submit to the end of the wait for it.
     ///
     /// # Safety
     /// The frame must have been waited for.
-    pub unsafe fn read(&mut self, frame: u64, submitted_at: f64) -> Option<(Option<Span>, bool)> {
+    pub unsafe fn read(&mut self, frame: u64, possible: Span) -> Option<(Option<Span>, bool)> {
         let mut reply = [Reply::zeroed()];
         // SAFETY: the caller waited for the frame, whose last barrier showed its copies to the host.
         unsafe { self.replies.read(offset(frame), &mut reply) };
@@ -179,7 +180,7 @@ impl GpuTimer {
             if is_calibrated {
                 Span { start: anchor.to_ms(ticks[0]), end: anchor.to_ms(ticks[1]) }
             } else {
-                anchor.follow(ticks, Span { start: submitted_at, end: now })
+                anchor.follow(ticks, possible)
             }
         });
         Some((span, stamp != frame as u32))

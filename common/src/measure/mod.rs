@@ -94,6 +94,7 @@ impl Meter {
 
     /// A renderer waits for all its frames as it is dropped.
     pub fn renderer_dropped(&mut self) {
+        self.last_mark = self.clock.now();
         self.collect(self.frames());
     }
 
@@ -145,9 +146,10 @@ impl Meter {
     fn collect(&mut self, limit: u64) {
         while let Some(record) = self.history.get_mut(self.finished).filter(|it| it.number < limit)
         {
+            let possible = Span { start: record.step(Step::Submit).start, end: self.last_mark };
             // SAFETY: the chapter has waited for every frame below `limit`. If an experiment has
             // taken that wait away, the worst outcome is a wrong figure.
-            match unsafe { self.timer.read(record.number, record.step(Step::Submit).start) } {
+            match unsafe { self.timer.read(record.number, possible) } {
                 Some((span, was_overwritten)) => {
                     record.gpu = span;
                     self.overwritten += u64::from(was_overwritten);

@@ -80,7 +80,9 @@ impl Running {
     }
 
     pub fn stdout(&self) -> String {
-        self.output("stdout")
+        // Newer validation layers announce their log file here, in the middle of a program's output.
+        let is_own = |line: &&str| !line.starts_with("Validation Layer Info - ");
+        self.output("stdout").split_inclusive('\n').filter(is_own).collect()
     }
 
     pub fn stderr(&self) -> String {

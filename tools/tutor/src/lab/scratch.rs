@@ -72,7 +72,11 @@ impl Scratch {
             fs::remove_dir_all(&self.folder)
                 .with_context(|| format!("removing {}", self.folder.display()))?;
         }
-        self.fill(program, &Patched { path, text })
+        // So that `cargo tutor` also works from inside the copy.
+        let alias = read(&root().join(".cargo/config.toml"))?
+            .replace("\"run ", "\"run --manifest-path ../../Cargo.toml ");
+        self.fill(program, &Patched { path, text })?;
+        write(&self.folder.join(".cargo/config.toml"), alias)
     }
 
     fn fill(&self, program: &Program, patched: &Patched) -> Result<()> {

@@ -118,3 +118,10 @@ fn a_unified_diff_is_a_patch_from_one_program_to_the_next() {
         );
     }
 }
+
+#[test]
+fn plain_cargo_run_works_and_its_debug_build_validates() {
+    let line = "run -q -p chapter-02-frames-in-flight -- --headless --json --frames 3";
+    assert_eq!(report(&mut isolated(env!("CARGO"), line))["validation"], true);
+    assert_eq!(report(&mut chapter("2", "--headless --json --frames 3"))["validation"], false);
+}
