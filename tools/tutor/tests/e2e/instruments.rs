@@ -160,18 +160,13 @@ fn allocates_nothing_in_a_steady_frame(name: &str) {
     let patch = options.create_patch(&original, include_str!("counting_main.txt")).to_string();
     let binary =
         Scratch::temporary(&format!("counting-{name}"), &program, &patch).unwrap().build().unwrap();
-    let [few, many] = [12, 400].map(|frames| {
-        let finished = exits(
-            0,
-            &mut isolated(
-                &binary,
-                &format!(
-                    "--json --headless --size 320x200 --cpu-ms 0.1 --gpu-ms 0.1 --frames {frames}"
-                ),
-            ),
-        );
-        finished.stderr.lines().last().unwrap().parse::<u64>().unwrap()
-    });
-    // Calibration may take a round more or less, and the report's text varies in length.
-    assert!(few > 0 && many < few + 18, "{few} allocations in 12 frames, {many} in 400");
+    // Over a second, so that the overlay is redrawn and the clocks are calibrated again.
+    let flags = "--json --headless --size 320x200 --cpu-ms 4 --gpu-ms 0.1 --frames 400";
+    let said = exits(0, &mut isolated(&binary, flags)).stderr;
+    let (early, late) = said.lines().last().unwrap().split_once(' ').unwrap();
+    assert!(
+        early.parse::<u64>().unwrap() > 0,
+        "start-up allocates, so the counter must have moved"
+    );
+    assert_eq!(early, late);
 }
