@@ -4,7 +4,6 @@ pub mod scenarios;
 mod trial;
 
 use std::ffi::OsString;
-use std::process::Command;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -20,6 +19,8 @@ use trial::{Outcome, Rig, Trial};
 
 /// Small and light, so that a scenario takes a moment. Flags given later override these.
 const CHAPTER_FLAGS: &str = "--validate --size 320x240 --cpu-ms 0 --gpu-ms 1";
+/// In seconds.
+const TIMEOUT: u64 = 15;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,7 +33,7 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     /// How long a program may go without a frame before it counts as hung
-    #[arg(long, value_name = "SECONDS", default_value_t = 15, value_parser = clap::value_parser!(u64).range(7..=3600))]
+    #[arg(long, value_name = "SECONDS", default_value_t = TIMEOUT, value_parser = clap::value_parser!(u64).range(7..=3600))]
     timeout: u64,
     /// Use your own X display and GPU, and not a private server with lavapipe
     #[arg(long)]
@@ -66,6 +67,7 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     let words = command_line(args)?;
     let server = server(args.own_display, yes)?;
     let rig = Rig {
+        words: &words,
         layer: &faults::build()?,
         server: &server,
         patience: Duration::from_secs(args.timeout),
@@ -73,9 +75,7 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
 
     let (mut rows, mut outcomes) = (Vec::new(), Vec::new());
     for scenario in &chosen {
-        let mut command = Command::new(&words[0]);
-        command.args(&words[1..]);
-        let Trial { outcome, detail, counts } = rig.run(command, scenario)?;
+        let Trial { outcome, detail, counts } = rig.run(scenario)?;
         let is_unfit = counts.0.is_empty()
             || (scenario.name == "baseline"
                 && counts.get("presents") == 0
@@ -163,6 +163,9 @@ fn repeat(args: &Args, scenario: &Scenario, seed: u64) -> String {
     words.extend(["--only".to_owned(), scenario.name.to_owned()]);
     if scenario.name == "random" {
         words.extend(["--seed".to_owned(), seed.to_string()]);
+    }
+    if args.timeout != TIMEOUT {
+        words.extend(["--timeout".to_owned(), args.timeout.to_string()]);
     }
     words.extend(args.own_display.then(|| "--own-display".to_owned()));
     words.extend((!args.command.is_empty()).then(|| "--".to_owned()));

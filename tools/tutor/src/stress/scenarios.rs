@@ -71,6 +71,8 @@ const FATAL: Topic = topic(
     "lost-or-exhausted",
     "an error is unwrapped or ignored, or clean-up after it frees something twice or not at all",
 );
+const MIX: Topic =
+    topic("a-random-mix", "a fault that fails in a row of its own, or two that strike together");
 
 /// With these gaps, failures fall on every one of 2, 3 or 8 slots, restart or no restart.
 const EVERY_SLOT: &str = "1,3,6,10,15,21,28,36,38,40,41";
@@ -123,7 +125,7 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("no-memory-at-start", "allocation-fails@2", RecoversOrExits, FATAL, "An allocation fails during start-up"),
         ("no-memory-in-rebuild", "memory-runs-out@7 present-out-of-date@7", RecoversOrExits, FATAL, "Memory runs out during a rebuild"),
         ("no-memory-in-frame", "recording-fails@7", RecoversOrExits, FATAL, "Memory runs out while a frame is recorded, after its acquire"),
-        ("random", &mix, Draws, OUT_OF_DATE, "A mix of the survivable faults, which `--seed` replays"),
+        ("random", &mix, Draws, MIX, "A mix of the survivable faults, which `--seed` replays"),
     ];
     let scenario = |(name, rules, demand, topic, about): (_, &str, _, _, _)| Scenario {
         name,

@@ -1,5 +1,6 @@
 //! Runs one program through one scenario, and judges how it did.
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -9,7 +10,7 @@ use serde::Serialize;
 
 use super::scenarios::{Demand, Scenario};
 use crate::faults::{Counts, Faults};
-use crate::process::{Finished, Running, shorten};
+use crate::process::{Finished, Running, eventually, shorten};
 use crate::xserver::XServer;
 
 /// Frames that must follow the last fault, to show that the program got over it.
@@ -49,6 +50,8 @@ pub struct Trial {
 }
 
 pub struct Rig<'a> {
+    /// The program, then its arguments.
+    pub words: &'a [OsString],
     pub layer: &'a Path,
     pub server: &'a XServer,
     /// How long a program may go without a frame, or take to close.
@@ -64,11 +67,11 @@ enum End {
 }
 
 impl Rig<'_> {
-    pub fn run(&self, mut command: Command, scenario: &Scenario) -> Result<Trial> {
-        let faults =
-            Faults::validated(self.layer, &scenario.rules, self.server.host(&mut command))?;
-        let mut program = Running::start(&mut command)?;
+    pub fn run(&self, scenario: &Scenario) -> Result<Trial> {
+        let (mut program, faults) = self.start(&scenario.rules)?;
+        let start = Instant::now();
         let (end, waited) = self.watch(&mut program, &faults, scenario);
+        let lasted = start.elapsed();
         let has_no_window = end != End::Exited
             && faults.counts().window().is_none_or(|it| self.server.close(it).is_err());
         if has_no_window {
@@ -97,6 +100,9 @@ impl Rig<'_> {
 
         let spins =
             counts.get("calls_while_waiting") > 50 + SPINNING * waited.as_millis() as u64 / 1000;
+        let may_have_quit = end == End::Exited
+            && finished.code() == Some(0)
+            && rules(scenario).any(|(name, _)| counts.get(name) > 0);
         let (outcome, detail) = match errors.first() {
             Some(error)
                 if finished.status.is_some() && finished.code().is_none() && !has_no_window =>
@@ -110,9 +116,32 @@ impl Rig<'_> {
             None if end == End::Stalled => {
                 (Outcome::Hung, format!("no frame for {} s", self.patience.as_secs()))
             }
+            None if may_have_quit && self.lasts_longer_with_no_fault(&counts, lasted)? => {
+                (Outcome::Crashed, format!("it quit at the fault, with {}", finished.summary()))
+            }
             None => judge(scenario, &counts, &finished, end == End::Exited, has_no_window),
         };
         Ok(Trial { outcome, detail, counts })
+    }
+
+    fn start(&self, rules: &str) -> Result<(Running, Faults)> {
+        let mut command = Command::new(&self.words[0]);
+        let faults =
+            Faults::validated(self.layer, rules, self.server.host(command.args(&self.words[1..])))?;
+        Ok((Running::start(&mut command)?, faults))
+    }
+
+    /// Tells a program that gave up from one that had drawn all its frames, or used all its time.
+    fn lasts_longer_with_no_fault(&self, faulted: &Counts, lasted: Duration) -> Result<bool> {
+        let (mut program, faults) = self.start("")?;
+        let start = Instant::now();
+        let mut has_gone_further = false;
+        eventually(lasted + self.patience, || {
+            has_gone_further = start.elapsed() > lasted
+                && faults.counts().get("presents") > faulted.get("presents") + FRAMES_AFTER;
+            has_gone_further || program.status().is_some()
+        });
+        Ok(has_gone_further)
     }
 
     /// Also returns the longest time without a frame.
@@ -165,12 +194,17 @@ fn has_new_size(counts: &Counts) -> bool {
     [counts.get("width"), counts.get("height")] == NEW_SIZE.map(u64::from)
 }
 
+/// Each rule's name, and how many times it has to fire.
+fn rules(scenario: &Scenario) -> impl Iterator<Item = (&str, u64)> {
+    scenario.rules.split_whitespace().map(|rule| {
+        let (name, calls) = rule.split_once('@').unwrap_or((rule, ""));
+        (name, calls.split(',').count() as u64)
+    })
+}
+
 /// Whether each rule has fired on every call that it lists. Unless `wholly`, a mix needs only one.
 fn has_fired(scenario: &Scenario, counts: &Counts, wholly: bool) -> bool {
-    let mut fired = scenario.rules.split_whitespace().map(|rule| {
-        let (name, calls) = rule.split_once('@').unwrap_or((rule, ""));
-        counts.get(name) >= calls.split(',').count() as u64
-    });
+    let mut fired = rules(scenario).map(|(name, times)| counts.get(name) >= times);
     if scenario.name == "random" && !wholly { fired.any(|it| it) } else { fired.all(|it| it) }
 }
 

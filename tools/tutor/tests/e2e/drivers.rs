@@ -188,7 +188,7 @@ fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
         crash["repeat"]
             .as_str()
             .unwrap()
-            .starts_with("cargo tutor stress --only image-count-changes -- ")
+            .starts_with("cargo tutor stress --only image-count-changes --timeout 7 -- ")
     );
     assert_eq!(
         outcome(1, "present-out-of-date", &broken("resize-without-wait"), "")["outcome"],
@@ -202,6 +202,22 @@ fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
     let mut command = tutor("stress --json --timeout 7 --only baseline -- sh -c");
     let never_ends = command.arg("\"$0\" --frames 5 --size 64x64; sleep 1000").arg(binary("1"));
     assert_eq!(stress(1, never_ends)[0]["outcome"], "hung");
+}
+
+#[test]
+fn stress_tells_quitting_at_a_fault_from_running_out_of_frames() {
+    let rows = |code, scenarios: &str, flags: &str| {
+        let mut command = tutor(&format!("stress --json --timeout 60 --only {scenarios} -- sh -c"));
+        let always_succeeds = format!("\"$0\" --size 64x64 --cpu-ms 0 --gpu-ms 0 {flags}; true");
+        stress(code, command.arg(always_succeeds).arg(binary("4")))
+    };
+    let quitters = rows(1, "vulkan-1.2,device-lost-present", "");
+    assert_eq!(quitters.len(), 2);
+    for row in quitters {
+        assert_eq!(row["outcome"], "crashed");
+        assert!(row["detail"].as_str().unwrap().starts_with("it quit at the fault"), "{row}");
+    }
+    assert_eq!(rows(0, "suboptimal-once", "--frames 40")[0]["outcome"], "passed");
 }
 
 #[test]
