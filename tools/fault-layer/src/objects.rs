@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use ash::vk::{self, Handle};
 
 use crate::chain::{Allocator, Hook, hooks, next};
+use crate::queues;
 use crate::state::{self, lock};
 
 static ALLOCATIONS: Mutex<BTreeMap<vk::DeviceMemory, u64>> = Mutex::new(BTreeMap::new());
@@ -14,6 +15,9 @@ static ALLOCATIONS: Mutex<BTreeMap<vk::DeviceMemory, u64>> = Mutex::new(BTreeMap
 fn create(count: u32, below: impl FnOnce() -> vk::Result) -> vk::Result {
     if state::fires("object-fails", state::count("creations")) {
         return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
+    }
+    if queues::start_up_is_over() {
+        state::count("creations_after_start");
     }
     let result = below();
     if result == vk::Result::SUCCESS {

@@ -120,6 +120,7 @@ unsafe fn note_waits(count: u32, infos: *const vk::SubmitInfo2<'_>) {
                 .map(|at| *info.p_wait_semaphore_infos.add(at))
             {
                 unwaited.retain(|&it| it != wait.semaphore);
+                state::count("semaphore_waits");
             }
         }
     }
@@ -167,9 +168,13 @@ fn unless_lost(result: vk::Result) -> vk::Result {
     }
 }
 
-/// Start-up may wait as it likes, so the count begins with the first swapchain or fence wait.
+/// Start-up may wait and create as it likes. It ends with the first submit that waits for an image.
+pub fn start_up_is_over() -> bool {
+    state::get("semaphore_waits") > 0
+}
+
 fn count_idle_wait() {
-    if state::get("swapchain_creations") + state::get("fence_waits") > 0 {
+    if start_up_is_over() {
         state::count("idle_waits");
     }
 }

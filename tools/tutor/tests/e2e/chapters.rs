@@ -24,15 +24,16 @@ fn is_silent_offscreen(name: &str) {
 
 for_each_program!(waits_for_one_fence_and_creates_nothing_in_a_steady_frame);
 fn waits_for_one_fence_and_creates_nothing_in_a_steady_frame(name: &str) {
-    let counts = [20, 60].map(|frames| {
-        let mut command = chapter(name, &format!("{LIGHT} --headless --frames {frames}"));
+    let [steady, resized] = ["", "--resize-every 30"].map(|flags| {
+        let mut command = chapter(name, &format!("{LIGHT} --headless --frames 40 {flags}"));
         let faults = Faults::validated(&LAYER, "", &mut command).unwrap();
         report(&mut command);
         faults.counts()
     });
-    let added = |counter| counts[1].get(counter) - counts[0].get(counter);
-    assert_eq!([added("creations"), added("idle_waits")], [0, 0]);
-    assert_eq!(added("fence_waits"), if name == "timeline" { 0 } else { 40 });
+    assert_eq!(steady.get("creations_after_start"), 0);
+    assert!(resized.get("creations_after_start") > 0, "the counter sees a rebuild");
+    assert_eq!(steady.get("idle_waits"), 1, "the one at shutdown");
+    assert_eq!(steady.get("fence_waits"), if name == "timeline" { 0 } else { 40 });
 }
 
 #[test]
