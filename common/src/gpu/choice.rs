@@ -176,6 +176,7 @@ mod tests {
     fn a_device_is_picked_by_index_or_by_part_of_its_name() {
         assert_eq!(chosen(&machine(), Some("2")), "Laptop");
         assert_eq!(chosen(&machine(), Some("LLVM")), "llvmpipe");
+        assert_eq!(chosen(&machine(), Some("laptop")), "Laptop");
         assert_eq!(chosen(&machine(), Some("4070")), "Card 4070");
         assert!(chosen(&machine(), Some("7")).contains("choose from 0: llvmpipe; 1: Old"));
     }

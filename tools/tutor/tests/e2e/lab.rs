@@ -145,14 +145,13 @@ fn every_exercise_fails_as_handed_out_and_passes_once_mended() {
 fn crlf_is_fine_and_an_edited_chapter_is_named_and_left_alone() {
     let (checkout, chapter) = (Checkout::new(), "chapter-02-frames-in-flight/src/renderer.rs");
     let mistake = Mistake::find("shared-command-buffer").unwrap();
-    checkout.edit(chapter, "\n", "\r\n");
-    checkout.edit(&mistake.page().replace(".md", ".patch"), "\n", "\r\n");
-    exits(0, &mut checkout.tutor("lab shared-command-buffer --exercise"));
-    assert!(
-        read(&checkout.path("lab/shared-command-buffer/src/renderer.rs"))
-            .unwrap()
-            .contains("self.commands[0]")
-    );
+    // First the chapter alone, as an editor might save it. Then its patch too, as Git would.
+    for file in [chapter, &mistake.page().replace(".md", ".patch")] {
+        checkout.edit(file, "\n", "\r\n");
+        exits(0, &mut checkout.tutor("lab shared-command-buffer --reset"));
+        let copy = read(&checkout.path("lab/shared-command-buffer/src/renderer.rs")).unwrap();
+        assert!(copy.contains("self.commands[0]"));
+    }
 
     checkout.edit(chapter, "self.commands[slot]", "self.commands[self.slot]");
     let edited = fs::read(checkout.path(chapter)).unwrap();
