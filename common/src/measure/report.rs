@@ -45,6 +45,10 @@ pub(crate) struct Report {
     pub spared_a_core: bool,
 }
 
+fn frames(count: u64) -> String {
+    format!("{count} frame{}", if count == 1 { "" } else { "s" })
+}
+
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ([width, height], slots) = (self.size, self.frames_in_flight);
@@ -54,8 +58,9 @@ impl fmt::Display for Report {
         writeln!(f, "\n{} on {}, {}", self.program, self.device, self.driver)?;
         writeln!(
             f,
-            "{} frames, {slots} in flight, {width}x{height} {place}, swapchain rebuilds: {}",
-            self.frames, self.swapchain_rebuilds
+            "{}, {slots} in flight, {width}x{height} {place}, swapchain rebuilds: {}",
+            frames(self.frames),
+            self.swapchain_rebuilds
         )?;
         if self.measured_frames == 0 {
             writeln!(
@@ -66,8 +71,8 @@ impl fmt::Display for Report {
             self.write_figures(f)?;
         }
         if self.overwritten_frames > 0 {
-            let count = self.overwritten_frames;
-            writeln!(f, "RACE: {count} frames read uniforms that a later frame had overwritten.")?;
+            let count = frames(self.overwritten_frames);
+            writeln!(f, "RACE: {count} read uniforms that a later frame had overwritten.")?;
         }
         if let Some(threads) = &self.lavapipe_threads {
             let why =

@@ -139,8 +139,11 @@ impl Results {
     /// Where the figures come from.
     pub fn provenance(&self) -> String {
         let Self { device, driver, cores, frames, repeats, .. } = self;
+        let plural = |one| if one { "" } else { "s" };
+        let cores = format!("{cores} core{}", plural(*cores == 1));
+        let runs = format!("{repeats} run{}", plural(*repeats == 1));
         crate::printable(&format!(
-            "Measured on {device}, {driver}, {cores} cores: the median of {repeats} runs of {frames} frames."
+            "Measured on {device}, {driver}, {cores}: the median of {runs} of {frames} frames."
         ))
     }
 }

@@ -20,6 +20,7 @@ fn labels(results: &Results) -> Vec<&str> {
 fn the_chapters_get_the_same_work_and_a_timeline_each() {
     let results = compare("");
     assert_eq!(labels(&results), ["chapter 1", "chapter 2", "chapter 3", "chapter 4"]);
+    assert!(results.provenance().ends_with("1 run of 12 frames."), "{}", results.provenance());
     let first = &results.rows[0];
     for row in &results.rows {
         assert_eq!(

@@ -170,3 +170,9 @@ fn allocates_nothing_in_a_steady_frame(name: &str) {
     );
     assert_eq!(early, late);
 }
+
+#[test]
+fn a_single_frame_is_reported_in_the_singular() {
+    let finished = exits(0, &mut chapter("2", "--headless --frames 1"));
+    assert!(finished.stdout.contains("\n1 frame, 2 in flight"), "{}", finished.stdout);
+}
