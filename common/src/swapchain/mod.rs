@@ -1,5 +1,6 @@
 //! One swapchain type over two back ends, so that a chapter runs unchanged with or without a window.
 
+mod acquire_fences;
 mod choices;
 mod offscreen;
 mod per_image;

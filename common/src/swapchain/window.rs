@@ -6,6 +6,7 @@ use std::rc::Rc;
 use anyhow::{Context, Result, bail};
 use ash::{khr, vk};
 
+use super::acquire_fences::AcquireFences;
 use super::target::{Shape, Wish};
 use super::{Acquired, Backend, ImageIndex, NewFormat, Presented, Surface, choices};
 use crate::gpu::{Canvas, Gpu, Image, commands, validation};
@@ -25,6 +26,7 @@ pub(super) struct WindowChain {
     /// An acquire said SUBOPTIMAL, and the next present should look into it.
     suboptimal: Cell<bool>,
     retired: Cell<bool>,
+    acquire_fences: Rc<AcquireFences>,
     api: khr::swapchain::Device,
     surface: Rc<Surface>,
     gpu: Rc<Gpu>,
@@ -107,6 +109,8 @@ impl WindowChain {
             transform: info.pre_transform,
             suboptimal: Cell::new(false),
             retired: Cell::new(false),
+            acquire_fences: old
+                .map_or_else(|| AcquireFences::new(gpu), |old| old.acquire_fences.clone()),
             api,
             surface: surface.clone(),
             gpu: gpu.clone(),
@@ -156,7 +160,9 @@ impl Backend for WindowChain {
     unsafe fn acquire(&self, signal: vk::Semaphore) -> Result<Acquired> {
         // SAFETY: the caller vouches for the semaphore, and never asks a retired swapchain.
         match unsafe {
-            self.api.acquire_next_image(self.handle, ACQUIRE_TIMEOUT, signal, vk::Fence::null())
+            self.acquire_fences.around(self.handle, signal, |fence| {
+                self.api.acquire_next_image(self.handle, ACQUIRE_TIMEOUT, signal, fence)
+            })
         } {
             Ok((index, suboptimal)) => {
                 // The image is ours and the semaphore will signal, so this frame must be drawn.
@@ -201,6 +207,7 @@ impl Backend for WindowChain {
 
 impl Drop for WindowChain {
     fn drop(&mut self) {
+        self.acquire_fences.forget(self.handle);
         // SAFETY: the renderer that used these images waits for them before it drops its swapchain.
         unsafe {
             for &(_, view) in &self.images {

@@ -4,6 +4,7 @@
 //! does, so its semaphore is consumed; only the result is rewritten.
 
 use std::collections::BTreeMap;
+use std::ptr::null;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -63,6 +64,8 @@ unsafe extern "system" fn create(
         if applies("extra-images") {
             info.min_image_count += 2;
         }
+        let unused = if applies("unused-images") { 4 } else { 0 };
+        info.min_image_count += unused;
         if call > 1 && applies("changing-image-count") {
             info.min_image_count += [6, 0, 1, 3][call as usize % 4];
         }
@@ -88,6 +91,9 @@ unsafe extern "system" fn create(
             );
             return Outcome::ERROR_INITIALIZATION_FAILED;
         }
+        for _ in 0..unused {
+            keep_an_image(device, *out);
+        }
         let mut images = 0;
         let _ = next!(device, PFN_vkGetSwapchainImagesKHR)(
             device,
@@ -104,6 +110,24 @@ unsafe extern "system" fn create(
             state::count("handovers");
         }
         result
+    }
+}
+
+/// Takes an image for good, so that the program never gets it and the others come round sooner.
+/// That is legal only towards a program that holds no more images than it asked to spare, so it
+/// serves the tests and is no scenario of `stress`.
+unsafe fn keep_an_image(device: vk::Device, swapchain: vk::SwapchainKHR) {
+    let (info, mut fence, none) = (Default::default(), vk::Fence::null(), vk::Semaphore::null());
+    // SAFETY: the device and the swapchain are live, and the fence is done with before it goes.
+    unsafe {
+        if next!(device, PFN_vkCreateFence)(device, &info, null(), &mut fence) != Outcome::SUCCESS {
+            return;
+        }
+        let acquire = next!(device, PFN_vkAcquireNextImageKHR);
+        if acquire(device, swapchain, u64::MAX, none, fence, &mut 0).as_raw() >= 0 {
+            let _ = next!(device, PFN_vkWaitForFences)(device, 1, &fence, vk::TRUE, u64::MAX);
+        }
+        next!(device, PFN_vkDestroyFence)(device, fence, null());
     }
 }
 

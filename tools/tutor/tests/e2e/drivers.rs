@@ -139,6 +139,26 @@ fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_i
     }
 }
 
+/// With images unused, the first one comes back before the validation layer would guess, from its
+/// count of presents, that those to the old swapchain are over.
+#[test]
+fn stall_free_frees_old_swapchains_in_silence_on_a_queue_that_only_presents() {
+    let server = XServer::private().unwrap();
+    let driver = "second-family no-maintenance1 unused-images";
+    let events = "acquire-out-of-date@10,13,14 acquire-timeout@16 present-out-of-date@30,36,59";
+    let rules = format!("{driver} {events}");
+    for slots in [1, 2, 3] {
+        let flags = format!("{LIGHT} --frames 60 --frames-in-flight {slots}");
+        let mut command = chapter("stall-free", &flags);
+        let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+        report(&mut command);
+        let counts = faults.counts();
+        let counted = ["unused-images", "swapchain_creations", "idle_waits", "live_objects"];
+        assert_eq!(counted.map(|it| counts.get(it)), [7, 7, 1, 0], "{slots} slots");
+        assert!(counts.get("most_swapchains") <= 4, "{slots} slots: {counts:?}");
+    }
+}
+
 #[test]
 fn late_present_shows_every_frame_through_rebuilds_and_at_exit() {
     let server = XServer::private().unwrap();
