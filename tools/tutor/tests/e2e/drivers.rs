@@ -160,6 +160,32 @@ fn stall_free_frees_old_swapchains_in_silence_on_a_queue_that_only_presents() {
 }
 
 #[test]
+fn stall_free_cleans_up_after_a_failure_while_an_acquire_has_a_fence() {
+    let server = XServer::private().unwrap();
+    let attempt = |fault: &str, frames: u32| {
+        let mut command = chapter("stall-free", &format!("{LIGHT} --frames {frames}"));
+        let rules = format!("second-family no-maintenance1 acquire-out-of-date@3 {fault}");
+        let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+        (run(&mut command), faults.counts())
+    };
+    let last_fence = attempt("", 4).1.get("creations");
+    assert_eq!(attempt("", 5).1.get("creations"), last_fence + 1, "one fence to a frame");
+    for (fault, code) in [
+        (&*format!("object-fails@{last_fence}"), 1),
+        ("recording-fails@3", 1),
+        ("acquire-device-lost@5", 1),
+        ("present-device-lost@4", 1),
+        ("acquire-surface-lost@5", 0),
+        ("present-surface-lost@4", 0),
+    ] {
+        let (finished, counts) = attempt(fault, 8);
+        assert_eq!(finished.code(), Some(code), "{fault}: {finished:?}");
+        assert!(!finished.stderr.contains("validation "), "{fault}: {finished:?}");
+        assert_eq!([counts.get("handovers"), counts.get("live_objects")], [1, 0], "{fault}");
+    }
+}
+
+#[test]
 fn late_present_shows_every_frame_through_rebuilds_and_at_exit() {
     let server = XServer::private().unwrap();
     for rules in ["acquire-out-of-date@5,6,12", "fixed-image-count", "acquire-timeout@5"] {
