@@ -16,8 +16,11 @@ fn create(count: u32, below: impl FnOnce() -> vk::Result) -> vk::Result {
     if state::fires("object-fails", state::count("creations")) {
         return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
     }
-    if queues::start_up_is_over() {
-        state::count("creations_after_start");
+    // Only this count is the same in every run: start-up calibrates for as long as it needs.
+    if queues::start_up_is_over()
+        && state::fires("object-fails-after-start", state::count("creations_after_start"))
+    {
+        return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
     }
     let result = below();
     if result == vk::Result::SUCCESS {

@@ -168,10 +168,10 @@ fn stall_free_cleans_up_after_a_failure_while_an_acquire_has_a_fence() {
         let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
         (run(&mut command), faults.counts())
     };
-    let last_fence = attempt("", 4).1.get("creations");
-    assert_eq!(attempt("", 5).1.get("creations"), last_fence + 1, "one fence to a frame");
+    let [last_fence, next] = [4, 5].map(|it| attempt("", it).1.get("creations_after_start"));
+    assert_eq!(next, last_fence + 1, "one fence to a frame");
     for (fault, code) in [
-        (&*format!("object-fails@{last_fence}"), 1),
+        (&*format!("object-fails-after-start@{last_fence}"), 1),
         ("recording-fails@3", 1),
         ("acquire-device-lost@5", 1),
         ("present-device-lost@4", 1),
