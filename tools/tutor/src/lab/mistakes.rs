@@ -56,6 +56,11 @@ pub struct Mistake {
 /// The GPU is by far the slower, so the CPU is sure to get ahead of it.
 pub const GPU_BOUND: &str = "--cpu-ms 2 --gpu-ms 20";
 const RESIZING: &str = "--cpu-ms 2 --gpu-ms 20 --resize-every 10";
+// These two destroy things in the first frames. Later, offscreen, layer 1.3.239 may count a frame
+// in flight as finished because its semaphore has been signalled. It then lets the destruction
+// through in silence, and the driver can crash.
+const RESIZING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --resize-every 2";
+const EXITING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --frames 2";
 /// Equal loads, where losing the overlap costs the most.
 const BALANCED: &str = "--cpu-ms 15 --gpu-ms 15";
 
@@ -161,15 +166,18 @@ pub const ALL: [Mistake; 13] = [
             "Count the places in `draw` where the CPU waits. How many does it need?",
         )
     },
-    mistake(
-        "no-wait-at-exit",
-        "2",
-        "objects are destroyed while in use",
-        Symptom::Validation("VUID-vkDestroy"),
-        "When the last `draw` returns, where is that frame?",
-    ),
     Mistake {
-        flags: RESIZING,
+        flags: EXITING_EARLY,
+        ..mistake(
+            "no-wait-at-exit",
+            "2",
+            "objects are destroyed while in use",
+            Symptom::Validation("VUID-vkDestroy"),
+            "When the last `draw` returns, where is that frame?",
+        )
+    },
+    Mistake {
+        flags: RESIZING_EARLY,
         ..mistake(
             "resize-without-wait",
             "4",
