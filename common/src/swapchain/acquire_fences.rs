@@ -62,7 +62,8 @@ impl AcquireFences {
         result
     }
 
-    /// Destroys the fences of `swapchain`. Call it before that is destroyed itself.
+    /// Waits for the fences of `swapchain`, and destroys them. Call it just before that is
+    /// destroyed itself: its frames have finished by then, so this is no stall.
     pub fn forget(&self, swapchain: vk::SwapchainKHR) {
         self.finish(|it| it.swapchain == swapchain);
     }
