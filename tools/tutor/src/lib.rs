@@ -12,6 +12,7 @@ pub mod program;
 pub mod run;
 pub mod setup;
 pub mod stress;
+pub mod test;
 pub mod workspace;
 pub mod xserver;
 

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use tutor::{Usage, book, compare, diff, lab, printable, run, setup, stress};
+use tutor::{Usage, book, compare, diff, lab, printable, run, setup, stress, test};
 
 /// Runs, compares and breaks the chapters of Frames in Flight.
 #[derive(Parser)]
@@ -21,7 +21,7 @@ enum Command {
     /// Run a chapter or a variation
     Run(run::RunArgs),
     /// Run the tests
-    Test(run::TestArgs),
+    Test(test::Args),
     /// List the loader, devices, validation layer and display, with a remedy for each gap
     Doctor,
     /// Show two chapters side by side
@@ -44,7 +44,7 @@ fn main() -> ExitCode {
     // `Ok(false)` is a failure that has been explained already.
     let succeeded = match command {
         Command::Run(args) => run::run(args, yes),
-        Command::Test(args) => run::test(&args, yes),
+        Command::Test(args) => test::run(&args, yes),
         Command::Doctor => setup::doctor::run(),
         Command::Diff(args) => diff::run(&args),
         Command::Compare(args) => compare::run(&args, yes),

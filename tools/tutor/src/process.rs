@@ -140,6 +140,22 @@ pub fn run(command: &mut Command, time: Duration) -> Result<Finished> {
     Ok(Running::start(command)?.finish(time))
 }
 
+/// Becomes `command`, so that its signals and its exit code are its own.
+pub fn hand_over(mut command: Command) -> Result<bool> {
+    #[cfg(unix)]
+    let status: std::io::Result<std::process::ExitStatus> =
+        Err(std::os::unix::process::CommandExt::exec(&mut command));
+    #[cfg(not(unix))]
+    let status = {
+        // The console sends Ctrl-C to the child too, and we stay to see it out.
+        let _ = ctrlc::set_handler(|| ());
+        command.status()
+    };
+    let status =
+        status.with_context(|| format!("cannot start {}", command.get_program().display()))?;
+    std::process::exit(status.code().unwrap_or(1))
+}
+
 #[cfg(unix)]
 fn signal(group: u32, kill: bool) {
     use rustix::process::{Pid, Signal, kill_process_group};

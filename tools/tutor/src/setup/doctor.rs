@@ -65,7 +65,7 @@ pub fn run() -> Result<bool> {
         }
     }
     if cfg!(target_os = "linux") {
-        match &survey.missing(&crate::run::FOR_TESTS)[..] {
+        match &survey.missing(&crate::test::FOR_TESTS)[..] {
             [] => line("tests", "ready"),
             missing => gap("tests", &format!("missing {}", names(missing)), missing),
         }
