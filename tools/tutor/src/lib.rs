@@ -5,6 +5,7 @@
 pub mod book;
 pub mod compare;
 pub mod diff;
+pub mod display;
 pub mod faults;
 pub mod lab;
 pub mod process;

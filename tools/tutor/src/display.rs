@@ -1,0 +1,1 @@
+//! Loads `tools/display-layer` into a program.
