@@ -1,0 +1,136 @@
+//! The functions that the loader calls to put a layer into its chain.
+
+use std::ffi::{CStr, c_char, c_void};
+
+use ash::vk::{self, Handle};
+
+use crate::table::{hook_for, remember};
+use crate::{Allocator, Hook, Layer, Link, dispatch_key, hooks, next};
+
+/// `VkNegotiateLayerInterface`, which ash lacks.
+#[repr(C)]
+pub struct Negotiation {
+    kind: u32,
+    next: *mut c_void,
+    version: u32,
+    get_instance_proc_addr: Option<vk::PFN_vkGetInstanceProcAddr>,
+    get_device_proc_addr: Option<vk::PFN_vkGetDeviceProcAddr>,
+    get_physical_device_proc_addr: vk::PFN_vkVoidFunction,
+}
+
+/// What [`export_layer!`](crate::export_layer) calls.
+pub fn negotiate<L: Layer>(interface: &mut Negotiation) -> vk::Result {
+    if interface.version < 2 {
+        return vk::Result::ERROR_INITIALIZATION_FAILED;
+    }
+    interface.version = 2;
+    interface.get_instance_proc_addr = Some(get_instance_proc_addr::<L>);
+    interface.get_device_proc_addr = Some(get_device_proc_addr::<L>);
+    interface.get_physical_device_proc_addr = None;
+    vk::Result::SUCCESS
+}
+
+fn instance_hooks<L: Layer>() -> Vec<Hook> {
+    let own = hooks![
+        PFN_vkGetInstanceProcAddr => get_instance_proc_addr::<L>,
+        PFN_vkCreateInstance => create_instance::<L>,
+        PFN_vkCreateDevice => create_device::<L>,
+    ];
+    [own, L::instance_hooks()].concat()
+}
+
+fn device_hooks<L: Layer>() -> Vec<Hook> {
+    [hooks![PFN_vkGetDeviceProcAddr => get_device_proc_addr::<L>], L::device_hooks()].concat()
+}
+
+unsafe extern "system" fn get_instance_proc_addr<L: Layer>(
+    instance: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the caller's arguments. Only a real instance is looked into.
+    unsafe {
+        let text = CStr::from_ptr(name);
+        let hook = hook_for([instance_hooks::<L>(), device_hooks::<L>()].concat(), text);
+        if instance.is_null() || text == c"vkCreateDevice" {
+            return hook;
+        }
+        hook_for(L::added_device_hooks(), text).or_else(|| {
+            let below = next!(instance, PFN_vkGetInstanceProcAddr)(instance, name)?;
+            hook.or(Some(below))
+        })
+    }
+}
+
+unsafe extern "system" fn get_device_proc_addr<L: Layer>(
+    device: vk::Device,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        let text = CStr::from_ptr(name);
+        hook_for(L::added_device_hooks(), text).or_else(|| {
+            let below = next!(device, PFN_vkGetDeviceProcAddr)(device, name)?;
+            hook_for(device_hooks::<L>(), text).or(Some(below))
+        })
+    }
+}
+
+unsafe extern "system" fn create_instance<L: Layer>(
+    info: *const vk::InstanceCreateInfo<'_>,
+    allocator: Allocator<'_>,
+    out: *mut vk::Instance,
+) -> vk::Result {
+    // SAFETY: the caller's arguments, and the loader's link, whose functions have these types.
+    unsafe {
+        let kind = vk::StructureType::LOADER_INSTANCE_CREATE_INFO;
+        let Some(link) = Link::take((*info).p_next, kind) else {
+            return vk::Result::ERROR_INITIALIZATION_FAILED;
+        };
+        let find = link.get_instance_proc_addr;
+        let create = |info: &vk::InstanceCreateInfo<'_>| {
+            let below = find(vk::Instance::null(), c"vkCreateInstance".as_ptr())
+                .ok_or(vk::Result::ERROR_INITIALIZATION_FAILED)?;
+            let below =
+                std::mem::transmute::<unsafe extern "system" fn(), vk::PFN_vkCreateInstance>(below);
+            // `out` is passed on as it is, because the loader has put its own instance there.
+            below(info, allocator, out).result()?;
+            remember(dispatch_key(*out), instance_hooks::<L>(), |name| {
+                if name == c"vkGetInstanceProcAddr" {
+                    std::mem::transmute::<*const (), vk::PFN_vkVoidFunction>(find as *const ())
+                } else {
+                    find(*out, name.as_ptr())
+                }
+            });
+            Ok(*out)
+        };
+        L::create_instance(&*info, link, create).err().unwrap_or(vk::Result::SUCCESS)
+    }
+}
+
+unsafe extern "system" fn create_device<L: Layer>(
+    gpu: vk::PhysicalDevice,
+    info: *const vk::DeviceCreateInfo<'_>,
+    allocator: Allocator<'_>,
+    out: *mut vk::Device,
+) -> vk::Result {
+    // SAFETY: the caller's arguments, and the loader's link, whose functions have these types.
+    unsafe {
+        let link = Link::take((*info).p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO);
+        let Some((link, find)) = link.and_then(|it| Some((it, it.get_device_proc_addr?))) else {
+            return vk::Result::ERROR_INITIALIZATION_FAILED;
+        };
+        let create = |info: &vk::DeviceCreateInfo<'_>| {
+            // The loader drops the extensions that the driver lacks, such as those a layer adds.
+            next!(gpu, PFN_vkCreateDevice)(gpu, info, allocator, out).result()?;
+            remember(dispatch_key(*out), device_hooks::<L>(), |name| {
+                if name == c"vkGetDeviceProcAddr" {
+                    std::mem::transmute::<*const (), vk::PFN_vkVoidFunction>(find as *const ())
+                } else {
+                    find(*out, name.as_ptr())
+                }
+            });
+            Ok(*out)
+        };
+        L::create_device(gpu, &*info, link, create).err().unwrap_or(vk::Result::SUCCESS)
+    }
+}
