@@ -1,45 +1,81 @@
 //! A Vulkan layer that makes a driver behave in rare but legal ways, and counts calls.
 //!
 //! `cargo tutor stress` loads it below the validation layer, which therefore judges the program
-//! against the driver that this layer pretends to be.
-//!
-//! - `FAULT_LAYER_RULES` lists the faults, separated by spaces. A bare name is in force for the
-//!   whole run; `name@3,9` fires on the third and ninth call of its kind.
-//! - `FAULT_LAYER_COUNTS` names a file that is kept filled with lines of `counter value`.
+//! against the driver that this layer pretends to be. The `fault_rules` crate lists the faults, the
+//! counters, and the environment variables that carry them.
 //!
 //! Every hook rests on one promise, which its `SAFETY` comment calls "the caller's arguments":
 //! the program passes what the specification demands of that Vulkan function.
+//!
+//! Imports point one way: `state`, `call_log` ← `queues` ← `objects`, `surface` ← the others.
 
-mod chain;
+mod call_log;
 mod objects;
 mod physical;
 mod queues;
 mod state;
 mod surface;
 mod swapchain;
+mod timing;
 
+use ash::prelude::VkResult;
 use ash::vk;
+use fault_rules::Counter;
+use layer_glue::{Hook, Layer, Link, slice};
 
-/// `VkNegotiateLayerInterface`, which ash lacks.
-#[repr(C)]
-pub struct Negotiation {
-    kind: u32,
-    next: *mut std::ffi::c_void,
-    version: u32,
-    get_instance_proc_addr: Option<vk::PFN_vkGetInstanceProcAddr>,
-    get_device_proc_addr: Option<vk::PFN_vkGetDeviceProcAddr>,
-    get_physical_device_proc_addr: vk::PFN_vkVoidFunction,
+struct FaultLayer;
+
+layer_glue::export_layer!(FaultLayer);
+
+impl Layer for FaultLayer {
+    fn instance_hooks() -> Vec<Hook> {
+        [physical::hooks(), surface::hooks()].concat()
+    }
+
+    fn device_hooks() -> Vec<Hook> {
+        [call_log::hooks(), objects::hooks(), queues::hooks(), swapchain::hooks(), timing::hooks()]
+            .concat()
+    }
+
+    unsafe fn create_instance(
+        info: &vk::InstanceCreateInfo<'_>,
+        link: &Link,
+        create: impl FnOnce(&vk::InstanceCreateInfo<'_>) -> VkResult<vk::Instance>,
+    ) -> VkResult<vk::Instance> {
+        if let Some(error) = state::error_in_rules() {
+            eprintln!("error: {}: {error}", fault_rules::RULES_VARIABLE);
+            return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
+        }
+        state::set(Counter::ValidationPosition, validation_position(link));
+        let flag = vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR;
+        state::set(Counter::EnumeratesPortability, info.flags.contains(flag).into());
+        create(info)
+    }
+
+    unsafe fn create_device(
+        gpu: vk::PhysicalDevice,
+        info: &vk::DeviceCreateInfo<'_>,
+        _: &Link,
+        create: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> VkResult<vk::Device>,
+    ) -> VkResult<vk::Device> {
+        // SAFETY: the caller's arguments.
+        let wanted = unsafe {
+            timing::note_timestamp_period(gpu);
+            slice(info.p_queue_create_infos, info.queue_create_info_count)
+        };
+        create(&info.queue_create_infos(&queues::real_families(wanted)))
+    }
 }
 
-/// The loader's way in.
-#[unsafe(export_name = "vkNegotiateLoaderLayerInterfaceVersion")]
-pub extern "system" fn negotiate(interface: &mut Negotiation) -> vk::Result {
-    if interface.version < 2 {
-        return vk::Result::ERROR_INITIALIZATION_FAILED;
-    }
-    interface.version = 2;
-    interface.get_instance_proc_addr = Some(chain::get_instance_proc_addr);
-    interface.get_device_proc_addr = Some(chain::get_device_proc_addr);
-    interface.get_physical_device_proc_addr = None;
-    vk::Result::SUCCESS
+/// Where the validation layer is: 1 above this layer, 2 below it, 0 absent.
+fn validation_position(link: &Link) -> u64 {
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap_or_default();
+    let range = |line: &str| {
+        let (start, end) = line.split(' ').next()?.split_once('-')?;
+        Some(usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?)
+    };
+    let code: Vec<_> =
+        maps.lines().filter(|line| line.contains("khronos_validation")).filter_map(range).collect();
+    let is_below = link.addresses_below().any(|at| code.iter().any(|it| it.contains(&at)));
+    u64::from(!code.is_empty()) + u64::from(is_below)
 }

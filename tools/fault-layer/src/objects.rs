@@ -4,34 +4,36 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
+use fault_rules::{Counter, Fault, Function};
+use layer_glue::{Allocator, Hook, hooks, lock, next};
 
-use crate::chain::{Allocator, Hook, hooks, next};
+use crate::call_log::log;
 use crate::queues;
-use crate::state::{self, lock};
+use crate::state;
 
 static ALLOCATIONS: Mutex<BTreeMap<vk::DeviceMemory, u64>> = Mutex::new(BTreeMap::new());
 
 /// Counts a creation of `count` objects, unless a rule has memory run out first.
-fn create(count: u32, below: impl FnOnce() -> vk::Result) -> vk::Result {
-    if state::fires("object-fails", state::count("creations")) {
+pub fn create(count: u32, below: impl FnOnce() -> vk::Result) -> vk::Result {
+    if state::fires(Fault::ObjectFails, state::count(Counter::Creations)) {
         return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
     }
-    // Only this count is the same in every run: start-up calibrates for as long as it needs.
-    if queues::start_up_is_over()
-        && state::fires("object-fails-after-start", state::count("creations_after_start"))
+    // With a load, only this count is the same in every run: start-up calibrates as long as it needs.
+    if state::start_up_is_over()
+        && state::fires(Fault::ObjectFailsAfterStart, state::count(Counter::CreationsAfterStart))
     {
         return vk::Result::ERROR_OUT_OF_HOST_MEMORY;
     }
     let result = below();
     if result == vk::Result::SUCCESS {
-        state::update("live_objects", |live| live + u64::from(count));
+        state::update(Counter::LiveObjects, |live| live + u64::from(count));
     }
     result
 }
 
 fn destroyed(handle: impl Handle) {
     if !handle.is_null() {
-        state::update("live_objects", |live| live.saturating_sub(1));
+        state::update(Counter::LiveObjects, |live| live.saturating_sub(1));
     }
 }
 
@@ -75,7 +77,7 @@ macro_rules! pipelines_hook {
             allocator: Allocator<'_>,
             out: *mut vk::Pipeline,
         ) -> vk::Result {
-            state::count("pipeline_creations");
+            state::count(Counter::PipelineCreations);
             // SAFETY: the caller's arguments. A pipeline that fails must come back null.
             unsafe {
                 out.write_bytes(0, count as usize);
@@ -101,7 +103,7 @@ pub fn hooks() -> Vec<Hook> {
         Image: ImageCreateInfo, PFN_vkCreateImage, PFN_vkDestroyImage;
         ImageView: ImageViewCreateInfo, PFN_vkCreateImageView, PFN_vkDestroyImageView;
         PipelineLayout: PipelineLayoutCreateInfo, PFN_vkCreatePipelineLayout, PFN_vkDestroyPipelineLayout;
-        QueryPool: QueryPoolCreateInfo, PFN_vkCreateQueryPool, PFN_vkDestroyQueryPool;
+        Sampler: SamplerCreateInfo, PFN_vkCreateSampler, PFN_vkDestroySampler;
         Semaphore: SemaphoreCreateInfo, PFN_vkCreateSemaphore, PFN_vkDestroySemaphore;
         ShaderModule: ShaderModuleCreateInfo, PFN_vkCreateShaderModule, PFN_vkDestroyShaderModule;
     };
@@ -109,6 +111,7 @@ pub fn hooks() -> Vec<Hook> {
         PFN_vkCreateGraphicsPipelines => pipelines_hook!(PFN_vkCreateGraphicsPipelines, GraphicsPipelineCreateInfo),
         PFN_vkCreateComputePipelines => pipelines_hook!(PFN_vkCreateComputePipelines, ComputePipelineCreateInfo),
         PFN_vkDestroyPipeline => destroy_hook!(PFN_vkDestroyPipeline, Pipeline),
+        PFN_vkDestroyQueryPool => destroy_hook!(PFN_vkDestroyQueryPool, QueryPool),
         PFN_vkCreateCommandPool => create_pool,
         PFN_vkDestroyCommandPool => destroy_hook!(PFN_vkDestroyCommandPool, CommandPool),
         PFN_vkAllocateCommandBuffers => allocate_commands,
@@ -127,8 +130,7 @@ unsafe extern "system" fn create_pool(
 ) -> vk::Result {
     // SAFETY: the caller's arguments, with a family that the driver really has.
     create(1, || unsafe {
-        let info =
-            (*info).queue_family_index(crate::queues::real_family((*info).queue_family_index));
+        let info = (*info).queue_family_index(queues::real_family((*info).queue_family_index));
         next!(device, PFN_vkCreateCommandPool)(device, &info, allocator, out)
     })
 }
@@ -148,9 +150,10 @@ unsafe extern "system" fn allocate_commands(
 
 /// Memory that runs out during recording is reported here, between an acquire and its submit.
 unsafe extern "system" fn end_commands(commands: vk::CommandBuffer) -> vk::Result {
+    log(Function::EndCommandBuffer);
     // SAFETY: the caller's arguments.
     let result = unsafe { next!(commands, PFN_vkEndCommandBuffer)(commands) };
-    if state::has_begun("recording-fails", state::get("presents")) {
+    if state::has_begun(Fault::RecordingFails, state::get(Counter::Presents)) {
         vk::Result::ERROR_OUT_OF_HOST_MEMORY
     } else {
         result
@@ -163,9 +166,9 @@ unsafe extern "system" fn allocate(
     allocator: Allocator<'_>,
     out: *mut vk::DeviceMemory,
 ) -> vk::Result {
-    let call = state::count("allocations");
-    if state::fires("allocation-fails", call)
-        || state::has_begun("memory-runs-out", state::get("presents"))
+    let call = state::count(Counter::Allocations);
+    if state::fires(Fault::AllocationFails, call)
+        || state::has_begun(Fault::MemoryRunsOut, state::get(Counter::Presents))
     {
         return vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
     }
@@ -175,7 +178,7 @@ unsafe extern "system" fn allocate(
             create(1, || next!(device, PFN_vkAllocateMemory)(device, info, allocator, out));
         if result == vk::Result::SUCCESS {
             lock(&ALLOCATIONS).insert(*out, (*info).allocation_size);
-            state::update("live_bytes", |bytes| bytes + (*info).allocation_size);
+            state::update(Counter::LiveBytes, |bytes| bytes + (*info).allocation_size);
         }
         result
     }
@@ -188,7 +191,7 @@ unsafe extern "system" fn free(
 ) {
     destroyed(memory);
     let size = lock(&ALLOCATIONS).remove(&memory).unwrap_or(0);
-    state::update("live_bytes", |bytes| bytes - size);
+    state::update(Counter::LiveBytes, |bytes| bytes - size);
     // SAFETY: the caller's arguments.
     unsafe { next!(device, PFN_vkFreeMemory)(device, memory, allocator) }
 }

@@ -3,8 +3,9 @@
 use std::ffi::{CStr, c_char};
 
 use ash::{khr, vk};
+use fault_rules::{Counter, Fault};
+use layer_glue::{Hook, answer, fetch, find_in_chain, hooks, next};
 
-use crate::chain::{Hook, answer, fetch, hooks, next};
 use crate::state::{self, applies};
 
 pub fn hooks() -> Vec<Hook> {
@@ -27,7 +28,7 @@ unsafe extern "system" fn devices(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        if applies("portability") && state::get("enumerates_portability") == 0 {
+        if applies(Fault::Portability) && state::get(Counter::EnumeratesPortability) == 0 {
             *count = 0;
             return vk::Result::SUCCESS;
         }
@@ -42,10 +43,10 @@ unsafe extern "system" fn extensions(
     out: *mut vk::ExtensionProperties,
 ) -> vk::Result {
     let hidden = [
-        ("no-calibration", "_calibrated_timestamps"),
-        ("no-maintenance1", "_swapchain_maintenance1"),
+        (Fault::NoCalibration, "_calibrated_timestamps"),
+        (Fault::NoMaintenance1, "_swapchain_maintenance1"),
     ];
-    let hidden: Vec<_> = hidden.into_iter().filter(|(rule, _)| applies(rule)).collect();
+    let hidden: Vec<_> = hidden.into_iter().filter(|(rule, _)| applies(*rule)).collect();
     let is_hidden =
         |name: &CStr| hidden.iter().any(|(_, end)| name.to_bytes().ends_with(end.as_bytes()));
     // SAFETY: the caller's arguments.
@@ -53,7 +54,7 @@ unsafe extern "system" fn extensions(
         let below = next!(gpu, PFN_vkEnumerateDeviceExtensionProperties);
         let list = fetch(|count, out| below(gpu, layer, count, out)).map(|mut list| {
             list.retain(|it| !it.extension_name_as_c_str().is_ok_and(is_hidden));
-            if layer.is_null() && applies("portability") {
+            if layer.is_null() && applies(Fault::Portability) {
                 list.extend(
                     vk::ExtensionProperties::default()
                         .spec_version(1)
@@ -67,10 +68,10 @@ unsafe extern "system" fn extensions(
 }
 
 fn alter_properties(properties: &mut vk::PhysicalDeviceProperties) {
-    if applies("vulkan-1.2") {
+    if applies(Fault::Vulkan12) {
         properties.api_version = vk::API_VERSION_1_2;
     }
-    if state::has("no-timestamps") {
+    if state::has(Fault::NoTimestamps) {
         properties.limits.timestamp_compute_and_graphics = vk::FALSE;
     }
 }
@@ -94,17 +95,26 @@ unsafe extern "system" fn properties2(
     unsafe {
         next!(gpu, PFN_vkGetPhysicalDeviceProperties2)(gpu, out);
         alter_properties(&mut (*out).properties);
-        let mut next = (*out).p_next.cast::<vk::PhysicalDevicePortabilitySubsetPropertiesKHR<'_>>();
-        // Any struct of the chain starts like this one, and the rest is touched only if it is one.
-        while !next.is_null() {
-            if (*next).s_type
-                == vk::StructureType::PHYSICAL_DEVICE_PORTABILITY_SUBSET_PROPERTIES_KHR
-            {
-                (*next).min_vertex_input_binding_stride_alignment = 4;
+        let chain = (*out).p_next;
+        if let Some(it) =
+            find_in_chain::<vk::PhysicalDevicePortabilitySubsetPropertiesKHR<'_>>(chain)
+        {
+            (*it).min_vertex_input_binding_stride_alignment = 4;
+        }
+        if is_moltenvk() {
+            if let Some(it) = find_in_chain::<vk::PhysicalDeviceDriverProperties<'_>>(chain) {
+                (*it).driver_id = vk::DriverId::MOLTENVK;
             }
-            next = (*next).p_next.cast();
+            if let Some(it) = find_in_chain::<vk::PhysicalDeviceVulkan12Properties<'_>>(chain) {
+                (*it).driver_id = vk::DriverId::MOLTENVK;
+            }
         }
     }
+}
+
+/// A program may trust lavapipe's timestamps, so the faults in them come with another driver id.
+fn is_moltenvk() -> bool {
+    applies(Fault::StaleTimestampCopies) | applies(Fault::BadTimestamps)
 }
 
 unsafe fn family_list(
@@ -115,15 +125,15 @@ unsafe fn family_list(
         unsafe { next!(gpu, PFN_vkGetPhysicalDeviceQueueFamilyProperties)(gpu, count, out) };
         vk::Result::SUCCESS
     })?;
-    for (rule, bits) in [("narrow-timestamps", 36), ("no-timestamps", 0)] {
+    for (rule, bits) in [(Fault::NarrowTimestamps, 36), (Fault::NoTimestamps, 0)] {
         if applies(rule) {
             list.iter_mut().for_each(|family| {
                 family.timestamp_valid_bits = family.timestamp_valid_bits.min(bits)
             });
         }
     }
-    if state::has("second-family") {
-        state::set("invented_family", list.len() as u64);
+    if state::has(Fault::SecondFamily) {
+        state::set(Counter::InventedFamily, list.len() as u64);
         list.extend(
             list.first().map(|first| first.queue_flags(vk::QueueFlags::TRANSFER).queue_count(1)),
         );
@@ -154,7 +164,7 @@ unsafe extern "system" fn families2(
 /// The two depth formats that programs take for granted, though neither is promised.
 fn stand_in(format: vk::Format) -> vk::Format {
     let is_popular = [vk::Format::D32_SFLOAT, vk::Format::D24_UNORM_S8_UINT].contains(&format);
-    if applies("rare-depth-formats") && is_popular { vk::Format::UNDEFINED } else { format }
+    if applies(Fault::RareDepthFormats) && is_popular { vk::Format::UNDEFINED } else { format }
 }
 
 unsafe extern "system" fn format(

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
+use fault_rules::{Counter, Fault, Function};
+use layer_glue::{Hook, hooks, lock, next, slice};
 
-use crate::chain::{Hook, hooks, next};
-use crate::state::{self, lock};
+use crate::call_log::{log, log_with, mask};
+use crate::state;
 
 /// Each invented queue, and the real one behind it.
 static INVENTED: Mutex<BTreeMap<vk::Queue, vk::Queue>> = Mutex::new(BTreeMap::new());
@@ -28,7 +30,7 @@ pub fn hooks() -> Vec<Hook> {
 }
 
 pub fn is_invented(family: u32) -> bool {
-    state::has("second-family") && state::get("invented_family") == u64::from(family)
+    state::has(Fault::SecondFamily) && state::get(Counter::InventedFamily) == u64::from(family)
 }
 
 /// Family 0 does the invented family's work.
@@ -49,11 +51,11 @@ pub fn real(queue: vk::Queue) -> vk::Queue {
 }
 
 /// Whether `rule` loses the device in this call, or something has before.
-pub fn device_is_lost(rule: &'static str, call: u64) -> bool {
+pub fn device_is_lost(rule: Fault, call: u64) -> bool {
     if state::fires(rule, call) {
-        state::set("device_is_lost", 1);
+        state::set(Counter::DeviceIsLost, 1);
     }
-    state::get("device_is_lost") == 1
+    state::get(Counter::DeviceIsLost) == 1
 }
 
 unsafe extern "system" fn get_queue(
@@ -107,29 +109,36 @@ pub fn expect_a_wait(semaphore: vk::Semaphore) {
     let mut unwaited = lock(&UNWAITED);
     unwaited.retain(|&it| it != semaphore);
     unwaited.push(semaphore);
-    state::set("unwaited_acquires", unwaited.len() as u64);
+    state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
 }
 
 /// Only `vkQueueSubmit2` is followed, which is all that the chapters use.
-unsafe fn note_waits(count: u32, infos: *const vk::SubmitInfo2<'_>) {
-    let mut unwaited = lock(&UNWAITED);
+unsafe fn note_batch(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) {
     // SAFETY: the caller's arguments: each pointer has as many items as its count says.
-    unsafe {
-        for info in (0..count as usize).map(|at| *infos.add(at)) {
-            for wait in (0..info.wait_semaphore_info_count as usize)
-                .map(|at| *info.p_wait_semaphore_infos.add(at))
-            {
-                unwaited.retain(|&it| it != wait.semaphore);
-                state::count("semaphore_waits");
-            }
-        }
+    let (waits, signals) = unsafe {
+        (
+            slice(batch.p_wait_semaphore_infos, batch.wait_semaphore_info_count),
+            slice(batch.p_signal_semaphore_infos, batch.signal_semaphore_info_count),
+        )
+    };
+    log_with(Function::Submit, || {
+        let [waits, signals] = [waits, signals]
+            .map(|all| all.iter().map(|it| mask(it.stage_mask)).collect::<Vec<_>>().join(", "));
+        let fence = if fence.is_null() { "no fence" } else { "fence" };
+        format!("wait [{waits}], signal [{signals}], {fence}")
+    });
+    if !waits.is_empty() && batch.command_buffer_info_count > 0 {
+        state::count(Counter::FrameSubmits);
     }
-    state::set("unwaited_acquires", unwaited.len() as u64);
+    state::update(Counter::SemaphoreWaits, |all| all + waits.len() as u64);
+    let mut unwaited = lock(&UNWAITED);
+    unwaited.retain(|&it| waits.iter().all(|wait| wait.semaphore != it));
+    state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
 }
 
 /// The work has gone to the driver all the same, so that waits still end, as they must.
 fn submitted(result: vk::Result) -> vk::Result {
-    if device_is_lost("submit-device-lost", state::count("submits")) {
+    if device_is_lost(Fault::SubmitDeviceLost, state::count(Counter::Submits)) {
         vk::Result::ERROR_DEVICE_LOST
     } else {
         result
@@ -154,39 +163,35 @@ unsafe extern "system" fn submit2(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     submitted(unsafe {
-        note_waits(count, infos);
+        slice(infos, count).iter().for_each(|batch| note_batch(batch, fence));
         next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence)
     })
 }
 
 /// On a lost device a wait for idle may succeed or report the loss. Both are legal.
 fn unless_lost(result: vk::Result) -> vk::Result {
-    if state::get("device_is_lost") == 1 && state::has("idle-reports-loss") {
+    if state::get(Counter::DeviceIsLost) == 1 && state::has(Fault::IdleReportsLoss) {
         vk::Result::ERROR_DEVICE_LOST
     } else {
         result
     }
 }
 
-/// Start-up may wait and create as it likes. It ends with the first submit that waits for an image.
-pub fn start_up_is_over() -> bool {
-    state::get("semaphore_waits") > 0
-}
-
-fn count_idle_wait() {
-    if start_up_is_over() {
-        state::count("idle_waits");
+fn count_idle_wait(function: Function) {
+    log(function);
+    if state::start_up_is_over() {
+        state::count(Counter::IdleWaits);
     }
 }
 
 unsafe extern "system" fn queue_wait_idle(queue: vk::Queue) -> vk::Result {
-    count_idle_wait();
+    count_idle_wait(Function::QueueWaitIdle);
     // SAFETY: the caller's arguments.
     unless_lost(unsafe { next!(queue, PFN_vkQueueWaitIdle)(real(queue)) })
 }
 
 unsafe extern "system" fn device_wait_idle(device: vk::Device) -> vk::Result {
-    count_idle_wait();
+    count_idle_wait(Function::DeviceWaitIdle);
     // SAFETY: the caller's arguments.
     unless_lost(unsafe { next!(device, PFN_vkDeviceWaitIdle)(device) })
 }
@@ -198,7 +203,8 @@ unsafe extern "system" fn wait_for_fences(
     all: vk::Bool32,
     timeout: u64,
 ) -> vk::Result {
-    state::update("fence_waits", |waits| waits + u64::from(count));
+    log(Function::WaitForFences);
+    state::update(Counter::FenceWaits, |waits| waits + u64::from(count));
     // SAFETY: the caller's arguments.
     unsafe { next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout) }
 }

@@ -1,91 +1,76 @@
 //! The rules in force, and the counters that prove they fired.
 
-use std::collections::BTreeMap;
-use std::fmt::Write as _;
 use std::fs::File;
-use std::io::{Seek, Write};
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::io::{Seek, SeekFrom, Write};
+use std::sync::{LazyLock, Mutex};
 
-static RULES: LazyLock<BTreeMap<String, Vec<u64>>> =
-    LazyLock::new(|| parse(&std::env::var("FAULT_LAYER_RULES").unwrap_or_default()));
+use fault_rules::{COUNTS_VARIABLE, Counter, Counts, Entry, Fault, RULES_VARIABLE, Rule};
+use layer_glue::lock;
 
-static COUNTERS: LazyLock<Mutex<Counters>> = LazyLock::new(|| {
-    let file = std::env::var_os("FAULT_LAYER_COUNTS").and_then(|path| File::create(path).ok());
-    Mutex::new(Counters { values: BTreeMap::new(), file })
+static RULES: LazyLock<Result<Vec<Rule>, String>> = LazyLock::new(|| {
+    Rule::split(&std::env::var_os(RULES_VARIABLE).unwrap_or_default().to_string_lossy())
 });
 
-struct Counters {
-    values: BTreeMap<&'static str, u64>,
-    file: Option<File>,
-}
+static COUNTS: LazyLock<Mutex<(Counts, Option<File>)>> = LazyLock::new(|| {
+    let file = std::env::var_os(COUNTS_VARIABLE).and_then(|path| File::create(path).ok());
+    let file = file.filter(|mut file| file.write_all(&Counts::ZERO.to_bytes()).is_ok());
+    Mutex::new((Counts::ZERO, file))
+});
 
-fn parse(rules: &str) -> BTreeMap<String, Vec<u64>> {
-    let rule = |text: &str| {
-        let (name, calls) = text.split_once('@').unwrap_or((text, ""));
-        (name.to_owned(), calls.split(',').filter_map(|call| call.parse().ok()).collect())
-    };
-    rules.split_whitespace().map(rule).collect()
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+pub fn error_in_rules() -> Option<&'static str> {
+    RULES.as_ref().err().map(String::as_str)
 }
 
 /// Changes a counter and returns its new value. The file follows at once: the program may crash.
-pub fn update(name: &'static str, change: impl FnOnce(u64) -> u64) -> u64 {
-    let Counters { values, file } = &mut *lock(&COUNTERS);
-
-    let value = change(values.get(name).copied().unwrap_or(0));
-    values.insert(name, value);
-    if let Some(file) = file {
-        let mut text = String::new();
-        for (name, value) in values {
-            // With a fixed width the text never shrinks, so one write replaces it.
-            let _ = writeln!(text, "{name} {value:020}");
-        }
-        let _ = file.rewind().and_then(|()| file.write_all(text.as_bytes()));
+pub fn update(entry: impl Into<Entry>, change: impl FnOnce(u64) -> u64) -> u64 {
+    let (entry, (counts, file)) = (entry.into(), &mut *lock(&COUNTS));
+    let (old, new) = (counts.get(entry), change(counts.get(entry)));
+    counts.set(entry, new);
+    if let Some(file) = file.as_mut().filter(|_| new != old) {
+        let place = SeekFrom::Start(entry.offset());
+        let _ = file.seek(place).and_then(|_| file.write_all(&new.to_le_bytes()));
     }
-    value
+    new
 }
 
-pub fn count(name: &'static str) -> u64 {
-    update(name, |value| value + 1)
+pub fn count(entry: impl Into<Entry>) -> u64 {
+    update(entry, |value| value + 1)
 }
 
-pub fn set(name: &'static str, value: u64) {
-    update(name, |_| value);
+pub fn set(counter: Counter, value: u64) {
+    update(counter, |_| value);
 }
 
-pub fn get(name: &str) -> u64 {
-    lock(&COUNTERS).values.get(name).copied().unwrap_or(0)
+pub fn get(counter: Counter) -> u64 {
+    lock(&COUNTS).0.get(counter)
 }
 
-/// Whether `rule` was given, without counting it as fired.
-pub fn has(rule: &str) -> bool {
-    RULES.contains_key(rule)
+/// Start-up may wait and create as it likes. It ends with the first submit that waits for an image.
+pub fn start_up_is_over() -> bool {
+    get(Counter::SemaphoreWaits) > 0
 }
 
-/// Whether `rule` is in force. If so, the counter of that name goes up.
-pub fn applies(rule: &'static str) -> bool {
-    has(rule) && count(rule) > 0
+/// The calls that the rule for `fault` lists, if there is such a rule.
+fn calls(fault: Fault) -> Option<&'static [u64]> {
+    RULES.as_ref().ok()?.iter().find(|it| it.fault == fault).map(|it| &*it.calls)
 }
 
-/// Whether `rule` strikes the `call`-th call: it lists that number, or none at all.
-pub fn fires(rule: &'static str, call: u64) -> bool {
-    let fires = RULES.get(rule).is_some_and(|calls| calls.is_empty() || calls.contains(&call));
-    fires && applies(rule)
+/// Whether `fault` was given, without counting it as fired.
+pub fn has(fault: Fault) -> bool {
+    calls(fault).is_some()
 }
 
-/// Whether `rule` has come into force by the `call`-th call.
-pub fn has_begun(rule: &'static str, call: u64) -> bool {
-    RULES.get(rule).is_some_and(|calls| calls.iter().all(|&first| first <= call)) && applies(rule)
+/// Whether `fault` is in force. If so, it counts as fired.
+pub fn applies(fault: Fault) -> bool {
+    has(fault) && count(fault) > 0
 }
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn rules_are_names_with_optional_call_numbers() {
-        let rules = super::parse(" a  b@3,9 ");
-        assert_eq!(Vec::from_iter(rules), [("a".into(), vec![]), ("b".into(), vec![3, 9])]);
-    }
+/// Whether `fault` strikes the `call`-th call: its rule lists that number, or none at all.
+pub fn fires(fault: Fault, call: u64) -> bool {
+    calls(fault).is_some_and(|calls| calls.is_empty() || calls.contains(&call)) && applies(fault)
+}
+
+/// Whether `fault` has come into force by the `call`-th call.
+pub fn has_begun(fault: Fault, call: u64) -> bool {
+    calls(fault).is_some_and(|calls| calls.iter().all(|&first| first <= call)) && applies(fault)
 }

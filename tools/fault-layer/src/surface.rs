@@ -4,9 +4,10 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use ash::vk::{self, Handle};
+use fault_rules::{Counter, Fault};
+use layer_glue::{Allocator, Hook, answer, fetch, hooks, lock, next};
 
-use crate::chain::{Allocator, Hook, answer, fetch, hooks, next};
-use crate::state::{self, applies, lock};
+use crate::state::{self, applies};
 
 /// Until when the surface has no area.
 static ZERO_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
@@ -32,11 +33,11 @@ pub fn shrink_to_zero(time: Duration) {
 /// Each question asked meanwhile is counted, which shows a program that spins.
 pub fn is_zero() -> bool {
     lock(&ZERO_UNTIL).is_some_and(|end| Instant::now() < end)
-        && state::count("calls_while_waiting") > 0
+        && state::count(Counter::CallsWhileWaiting) > 0
 }
 
 pub fn is_lost(surface: vk::SurfaceKHR) -> bool {
-    !surface.is_null() && state::get("lost_surface") == surface.as_raw()
+    !surface.is_null() && state::get(Counter::LostSurface) == surface.as_raw()
 }
 
 // The window's id lets `cargo tutor stress` resize and close that window and no other.
@@ -48,7 +49,7 @@ unsafe extern "system" fn create_xlib(
 ) -> vk::Result {
     // SAFETY: the caller's arguments. An X id has 32 bits, whatever type carries it.
     unsafe {
-        state::set("x11_window", (*info).window as usize as u64);
+        state::set(Counter::X11Window, (*info).window as usize as u64);
         next!(instance, PFN_vkCreateXlibSurfaceKHR)(instance, info, allocator, out)
     }
 }
@@ -61,7 +62,7 @@ unsafe extern "system" fn create_xcb(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        state::set("x11_window", (*info).window.into());
+        state::set(Counter::X11Window, (*info).window.into());
         next!(instance, PFN_vkCreateXcbSurfaceKHR)(instance, info, allocator, out)
     }
 }
@@ -73,7 +74,7 @@ unsafe extern "system" fn destroy(
 ) {
     if is_lost(surface) {
         // The next surface may get the same handle.
-        state::set("lost_surface", 0);
+        state::set(Counter::LostSurface, 0);
     }
     // SAFETY: the caller's arguments.
     unsafe { next!(instance, PFN_vkDestroySurfaceKHR)(instance, surface, allocator) }
@@ -87,7 +88,7 @@ unsafe extern "system" fn support(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        if applies("second-family") {
+        if applies(Fault::SecondFamily) {
             *out = crate::queues::is_invented(family).into();
             return vk::Result::SUCCESS;
         }
@@ -97,27 +98,27 @@ unsafe extern "system" fn support(
 
 fn alter(surface: vk::SurfaceKHR, offer: &mut vk::SurfaceCapabilitiesKHR) -> vk::Result {
     let square = |side| vk::Extent2D { width: side, height: side };
-    if applies("no-max-images") {
+    if applies(Fault::NoMaxImages) {
         offer.max_image_count = 0;
     }
-    if applies("fixed-image-count") {
+    if applies(Fault::FixedImageCount) {
         offer.max_image_count = offer.min_image_count;
     }
-    if applies("program-chooses-extent") {
+    if applies(Fault::ProgramChoosesExtent) {
         (offer.min_image_extent, offer.current_extent, offer.max_image_extent) =
             (square(1), square(u32::MAX), square(8192));
     }
     if is_zero() {
         (offer.min_image_extent, offer.current_extent, offer.max_image_extent) = Default::default();
     }
-    if applies("no-opaque-alpha") {
+    if applies(Fault::NoOpaqueAlpha) {
         offer.supported_composite_alpha = vk::CompositeAlphaFlagsKHR::INHERIT;
     }
-    if applies("rotated") {
+    if applies(Fault::Rotated) {
         offer.current_transform = vk::SurfaceTransformFlagsKHR::ROTATE_180;
         offer.supported_transforms = offer.current_transform;
     }
-    if applies("colour-usage-only") {
+    if applies(Fault::ColourUsageOnly) {
         offer.supported_usage_flags = vk::ImageUsageFlags::COLOR_ATTACHMENT;
     }
     if is_lost(surface) { vk::Result::ERROR_SURFACE_LOST_KHR } else { vk::Result::SUCCESS }
@@ -159,7 +160,7 @@ unsafe fn format_list(
     let mut list = fetch(|count, out| unsafe {
         next!(gpu, PFN_vkGetPhysicalDeviceSurfaceFormatsKHR)(gpu, surface, count, out)
     })?;
-    if state::has_begun("no-srgb", state::get("presents")) {
+    if state::has_begun(Fault::NoSrgb, state::get(Counter::Presents)) {
         list.retain(|pair| {
             ![vk::Format::B8G8R8A8_SRGB, vk::Format::R8G8B8A8_SRGB].contains(&pair.format)
         });
@@ -199,7 +200,7 @@ unsafe extern "system" fn modes(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        if applies("fifo-only") {
+        if applies(Fault::FifoOnly) {
             return answer(Ok(vec![vk::PresentModeKHR::FIFO]), count, out, |place, item| {
                 place.write(item)
             });

@@ -9,9 +9,11 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use ash::vk::{self, Handle, Result as Outcome};
+use fault_rules::{Counter, Fault, Function};
+use layer_glue::{Allocator, Hook, answer, fetch, hooks, lock, next};
 
-use crate::chain::{Allocator, Hook, answer, fetch, hooks, next};
-use crate::state::{self, applies, fires, lock};
+use crate::call_log::{log, log_with};
+use crate::state::{self, applies, fires};
 use crate::{queues, surface};
 
 const ZERO_FOR: Duration = Duration::from_millis(600);
@@ -50,39 +52,42 @@ unsafe extern "system" fn create(
     allocator: Allocator<'_>,
     out: *mut vk::SwapchainKHR,
 ) -> Outcome {
-    let call = state::count("swapchain_creations");
+    let call = state::count(Counter::SwapchainCreations);
     // SAFETY: the caller's arguments. The edits undo what this layer made up about the surface.
     unsafe {
         let mut info = *info;
+        log_with(Function::CreateSwapchain, || {
+            if info.old_swapchain.is_null() { "no oldSwapchain" } else { "oldSwapchain" }.to_owned()
+        });
         if surface::is_lost(info.surface) {
             return Outcome::ERROR_SURFACE_LOST_KHR;
         }
         if surface::is_zero() {
-            state::count("creations_without_area");
+            state::count(Counter::CreationsWithoutArea);
             return Outcome::ERROR_INITIALIZATION_FAILED;
         }
-        if applies("extra-images") {
+        if applies(Fault::ExtraImages) {
             info.min_image_count += 2;
         }
-        let unused = if applies("unused-images") { 4 } else { 0 };
+        let unused = if applies(Fault::UnusedImages) { 4 } else { 0 };
         info.min_image_count += unused;
-        if call > 1 && applies("changing-image-count") {
+        if call > 1 && applies(Fault::ChangingImageCount) {
             info.min_image_count += [6, 0, 1, 3][call as usize % 4];
         }
-        if state::has("no-opaque-alpha") {
+        if state::has(Fault::NoOpaqueAlpha) {
             info.composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE;
         }
-        if state::has("rotated") {
+        if state::has(Fault::Rotated) {
             info.pre_transform = vk::SurfaceTransformFlagsKHR::IDENTITY;
         }
-        if state::has("second-family") {
+        if state::has(Fault::SecondFamily) {
             info = info.image_sharing_mode(vk::SharingMode::EXCLUSIVE).queue_family_indices(&[]);
         }
         let result = next!(device, PFN_vkCreateSwapchainKHR)(device, &info, allocator, out);
         if result != Outcome::SUCCESS {
             return result;
         }
-        if fires("creation-fails", call) {
+        if fires(Fault::CreationFails, call) {
             // Going through with it first has retired the old swapchain, as a real failure does.
             next!(device, PFN_vkDestroySwapchainKHR)(
                 device,
@@ -102,12 +107,12 @@ unsafe extern "system" fn create(
             std::ptr::null_mut(),
         );
         lock(&CHAINS).insert(*out, Chain { surface: info.surface, images, is_out_of_date: false });
-        state::set("width", info.image_extent.width.into());
-        state::set("height", info.image_extent.height.into());
-        let live = state::count("live_swapchains");
-        state::update("most_swapchains", |most| most.max(live));
+        state::set(Counter::Width, info.image_extent.width.into());
+        state::set(Counter::Height, info.image_extent.height.into());
+        let live = state::count(Counter::LiveSwapchains);
+        state::update(Counter::MostSwapchains, |most| most.max(live));
         if !info.old_swapchain.is_null() {
-            state::count("handovers");
+            state::count(Counter::Handovers);
         }
         result
     }
@@ -136,8 +141,9 @@ unsafe extern "system" fn destroy(
     swapchain: vk::SwapchainKHR,
     allocator: Allocator<'_>,
 ) {
+    log(Function::DestroySwapchain);
     if lock(&CHAINS).remove(&swapchain).is_some() {
-        state::update("live_swapchains", |live| live - 1);
+        state::update(Counter::LiveSwapchains, |live| live - 1);
     }
     // SAFETY: the caller's arguments.
     unsafe { next!(device, PFN_vkDestroySwapchainKHR)(device, swapchain, allocator) }
@@ -153,7 +159,7 @@ unsafe extern "system" fn images(
     unsafe {
         let below = next!(device, PFN_vkGetSwapchainImagesKHR);
         let mut list = fetch(|count, out| below(device, swapchain, count, out));
-        if applies("reversed-images") {
+        if applies(Fault::ReversedImages) {
             list.iter_mut().for_each(|list| list.reverse());
         }
         answer(list, count, out, |place, item| place.write(item))
@@ -162,7 +168,7 @@ unsafe extern "system" fn images(
 
 /// Turns the driver's index into the program's, or back.
 fn translate(swapchain: vk::SwapchainKHR, index: u32) -> u32 {
-    if state::has("reversed-images") {
+    if state::has(Fault::ReversedImages) {
         chain(swapchain).images.saturating_sub(index + 1)
     } else {
         index
@@ -171,16 +177,12 @@ fn translate(swapchain: vk::SwapchainKHR, index: u32) -> u32 {
 
 /// The error that this call gets, from one of `[out of date, surface lost, device lost]` firing
 /// now or having fired before. None of them heals by itself.
-fn lasting_error(
-    swapchain: vk::SwapchainKHR,
-    call: u64,
-    rules: [&'static str; 3],
-) -> Option<Outcome> {
+fn lasting_error(swapchain: vk::SwapchainKHR, call: u64, rules: [Fault; 3]) -> Option<Outcome> {
     if fires(rules[0], call) || surface::is_zero() {
         lock(&CHAINS).entry(swapchain).or_default().is_out_of_date = true;
     }
     if fires(rules[1], call) {
-        state::set("lost_surface", chain(swapchain).surface.as_raw());
+        state::set(Counter::LostSurface, chain(swapchain).surface.as_raw());
     }
     let errors = [
         (queues::device_is_lost(rules[2], call), Outcome::ERROR_DEVICE_LOST),
@@ -191,28 +193,28 @@ fn lasting_error(
 }
 
 /// Makes a success SUBOPTIMAL, or the other way round, as the rules say.
-fn shade(result: Outcome, rule: &'static str, call: u64) -> Outcome {
+fn shade(result: Outcome, rule: Fault, call: u64) -> Outcome {
     match result {
         Outcome::SUCCESS | Outcome::SUBOPTIMAL_KHR if fires(rule, call) => Outcome::SUBOPTIMAL_KHR,
-        Outcome::SUBOPTIMAL_KHR if state::has("program-chooses-extent") => Outcome::SUCCESS,
+        Outcome::SUBOPTIMAL_KHR if state::has(Fault::ProgramChoosesExtent) => Outcome::SUCCESS,
         other => other,
     }
 }
 
 /// Blocks as a driver without a free image would. Returns whether the timeout ran out first.
 fn times_out(call: u64, timeout: Duration) -> bool {
-    for (rule, time) in [("withheld", WITHHELD_FOR), ("withheld-for-good", FOR_GOOD)] {
+    for (rule, time) in [(Fault::Withheld, WITHHELD_FOR), (Fault::WithheldForGood, FOR_GOOD)] {
         if fires(rule, call) {
             *lock(&WITHHELD_UNTIL) = Some(Instant::now() + time);
         }
     }
     let mut left = lock(&WITHHELD_UNTIL)
         .map_or(Duration::ZERO, |end| end.saturating_duration_since(Instant::now()));
-    if timeout <= Duration::from_secs(1) && fires("acquire-timeout", call) {
+    if timeout <= Duration::from_secs(1) && fires(Fault::AcquireTimeout, call) {
         left = Duration::MAX;
     }
     if !left.is_zero() {
-        state::count("calls_while_waiting");
+        state::count(Counter::CallsWhileWaiting);
         std::thread::sleep(left.min(timeout));
     }
     left > timeout
@@ -226,8 +228,9 @@ unsafe extern "system" fn acquire(
     fence: vk::Fence,
     index: *mut u32,
 ) -> Outcome {
-    let call = state::count("acquires");
-    for (rule, time) in [("zero-extent", ZERO_FOR), ("zero-extent-for-good", FOR_GOOD)] {
+    log(Function::Acquire);
+    let call = state::count(Counter::Acquires);
+    for (rule, time) in [(Fault::ZeroExtent, ZERO_FOR), (Fault::ZeroExtentForGood, FOR_GOOD)] {
         if fires(rule, call) {
             surface::shrink_to_zero(time);
         }
@@ -235,7 +238,7 @@ unsafe extern "system" fn acquire(
     if let Some(error) = lasting_error(
         swapchain,
         call,
-        ["acquire-out-of-date", "acquire-surface-lost", "acquire-device-lost"],
+        [Fault::AcquireOutOfDate, Fault::AcquireSurfaceLost, Fault::AcquireDeviceLost],
     ) {
         return error;
     }
@@ -251,7 +254,7 @@ unsafe extern "system" fn acquire(
             *index = translate(swapchain, *index);
             queues::expect_a_wait(semaphore);
         }
-        shade(result, "acquire-suboptimal", call)
+        shade(result, Fault::AcquireSuboptimal, call)
     }
 }
 
@@ -270,7 +273,8 @@ unsafe extern "system" fn present(
     queue: vk::Queue,
     info: *const vk::PresentInfoKHR<'_>,
 ) -> Outcome {
-    let call = state::count("presents");
+    log(Function::Present);
+    let call = state::count(Counter::Presents);
     // SAFETY: the caller's arguments: a present names at least one swapchain, each with an index.
     unsafe {
         let swapchains =
@@ -283,16 +287,16 @@ unsafe extern "system" fn present(
             queues::real(queue),
             &(*info).image_indices(&indices),
         );
-        let rules = ["present-out-of-date", "present-surface-lost", "present-device-lost"];
+        let rules = [Fault::PresentOutOfDate, Fault::PresentSurfaceLost, Fault::PresentDeviceLost];
         let result = lasting_error(swapchains[0], call, rules)
-            .unwrap_or_else(|| shade(result, "present-suboptimal", call));
+            .unwrap_or_else(|| shade(result, Fault::PresentSuboptimal, call));
         if !(*info).p_results.is_null() {
             *(*info).p_results = result;
         }
         if result.as_raw() >= 0 {
-            state::count("frames_shown");
-            state::set("objects_in_last_frame", state::get("live_objects"));
-            state::set("bytes_in_last_frame", state::get("live_bytes"));
+            state::count(Counter::FramesShown);
+            state::set(Counter::ObjectsInLastFrame, state::get(Counter::LiveObjects));
+            state::set(Counter::BytesInLastFrame, state::get(Counter::LiveBytes));
         }
         result
     }

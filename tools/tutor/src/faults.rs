@@ -1,11 +1,12 @@
 //! Loads `tools/fault-layer` into a program, below the validation layer, and reads its counters.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use fault_rules::{CALLS_VARIABLE, COUNTS_VARIABLE, RULES_VARIABLE};
+pub use fault_rules::{Call, Counter, Counts, Fault, Function, Rule};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -23,21 +24,6 @@ pub fn build() -> Result<PathBuf> {
     )
 }
 
-/// The layer's counters at one moment. One that was never counted is 0.
-#[derive(Clone, Debug, Default)]
-pub struct Counts(pub BTreeMap<String, u64>);
-
-impl Counts {
-    pub fn get(&self, name: &str) -> u64 {
-        self.0.get(name).copied().unwrap_or(0)
-    }
-
-    /// The X11 window that the program draws to.
-    pub fn window(&self) -> Option<u32> {
-        self.get("x11_window").try_into().ok().filter(|&id| id != 0)
-    }
-}
-
 /// The layer, set up for one run.
 pub struct Faults {
     folder: TempDir,
@@ -45,7 +31,7 @@ pub struct Faults {
 
 impl Faults {
     /// Puts only the fault layer under `command`, with these rules.
-    pub fn alone(library: &Path, rules: &str, command: &mut Command) -> Result<Self> {
+    pub fn alone(library: &Path, rules: &[Rule], command: &mut Command) -> Result<Self> {
         let folder = tempfile::tempdir().context("making a temporary folder")?;
         let manifest = json!({
             "file_format_version": "1.1.0",
@@ -62,13 +48,13 @@ impl Faults {
         command
             .env("VK_LAYER_PATH", folder.path())
             .env("VK_INSTANCE_LAYERS", FAULT_LAYER)
-            .env("FAULT_LAYER_RULES", rules)
-            .env("FAULT_LAYER_COUNTS", folder.path().join("counts"));
+            .env(RULES_VARIABLE, Rule::join(rules))
+            .env(COUNTS_VARIABLE, folder.path().join("counts"));
         Ok(Self { folder })
     }
 
     /// Also puts synchronization validation above it, whether or not the program asks for that.
-    pub fn validated(library: &Path, rules: &str, command: &mut Command) -> Result<Self> {
+    pub fn validated(library: &Path, rules: &[Rule], command: &mut Command) -> Result<Self> {
         let this = Self::alone(library, rules, command)?;
         let manifest = setup::validation_manifest().context(
             "the validation layer is missing; `cargo tutor doctor` says what to install",
@@ -83,7 +69,8 @@ impl Faults {
             if setup::is_at_least(about["layer"]["api_version"].as_str(), setup::MODERN_LAYER) {
                 // After a lost device, this layer stalls unless a wait for idle reports the loss too.
                 // The older one makes false complaints if it does.
-                command.env("FAULT_LAYER_RULES", format!("{rules} idle-reports-loss"));
+                let rules = [rules, &[Fault::IdleReportsLoss.always()]].concat();
+                command.env(RULES_VARIABLE, Rule::join(&rules));
                 "validate_sync = true"
             } else {
                 "enables = VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT"
@@ -98,19 +85,37 @@ impl Faults {
         Ok(this)
     }
 
-    pub fn counts(&self) -> Counts {
-        let pair = |line: &str| {
-            let (name, value) = line.split_once(' ')?;
-            Some((name.to_owned(), value.parse().ok()?))
-        };
+    /// Makes the layer log the calls of `command`, for [`Faults::calls`].
+    pub fn log_calls(&self, command: &mut Command) {
+        command.env(CALLS_VARIABLE, self.folder.path().join("calls"));
+    }
+
+    /// The counters now, or `None` if the layer has not started.
+    pub fn try_counts(&self) -> Option<Counts> {
+        let read = || fs::read(self.folder.path().join("counts")).ok();
         // The layer may be writing. Two readings that agree are whole.
-        let mut text = self.read("counts");
+        let mut bytes = read()?;
         for _ in 0..20 {
-            if std::mem::replace(&mut text, self.read("counts")) == text {
+            if std::mem::replace(&mut bytes, read()?) == bytes {
                 break;
             }
         }
-        Counts(text.lines().filter_map(pair).collect())
+        Counts::from_bytes(&bytes)
+    }
+
+    /// The counters of a program that is known to have created a Vulkan instance.
+    pub fn counts(&self) -> Result<Counts> {
+        self.try_counts().context("the fault layer was not loaded, so nothing was counted")
+    }
+
+    /// The calls that have been logged since [`Faults::log_calls`], in order.
+    pub fn calls(&self) -> Result<Vec<Call>> {
+        let log = workspace::read(&self.folder.path().join("calls"))?;
+        // The last line may be half written.
+        let lines = log.split_inclusive('\n').filter_map(|it| it.strip_suffix('\n'));
+        lines
+            .map(|it| Call::parse(it).with_context(|| format!("reading the call {it:?}")))
+            .collect()
     }
 
     /// The first line of each error that the validation layer has logged.

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use super::evidence::{Conditions, command, observe};
 use super::mistakes::{GPU_BOUND, Mistake};
-use crate::faults::{self, Faults};
+use crate::faults::{self, Counter, Faults};
 use crate::program::Program;
 
 /// What is still wrong with `repair`, if anything.
@@ -44,10 +44,10 @@ pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Optio
     let mut steady =
         command(repair, &format!("{GPU_BOUND} --headless --frames-in-flight {}", slot_counts[0]));
     // Images need not come round in order, so here one never comes back.
-    let faults = Faults::alone(&layer, "", steady.env("LAB_KEEPS_IMAGE_0", "1"))?;
+    let faults = Faults::alone(&layer, &[], steady.env("LAB_KEEPS_IMAGE_0", "1"))?;
     let run = observe(&mut steady)?;
     // The one at shutdown is right, and a second there does no harm.
-    let idle_waits = faults.counts().get("idle_waits");
+    let idle_waits = faults.counts()?.get(Counter::IdleWaits);
     let is_serial = run
         .count("overlapped_frames")
         .zip(run.count("measured_frames"))

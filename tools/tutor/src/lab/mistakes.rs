@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use crate::Usage;
+use crate::faults::{Fault, Rule};
 use crate::workspace::{self, root};
 
 /// What a learner may predict.
@@ -48,7 +49,7 @@ pub struct Mistake {
     pub symptom: Symptom,
     pub flags: &'static str,
     /// Rules for the fault layer. With any, the run needs a window.
-    pub faults: &'static str,
+    pub faults: &'static [Rule],
     pub needs_modern_layer: bool,
     pub hint: &'static str,
 }
@@ -77,7 +78,7 @@ const fn mistake(
         summary,
         symptom,
         flags: GPU_BOUND,
-        faults: "",
+        faults: &[],
         needs_modern_layer: false,
         hint,
     }
@@ -187,7 +188,11 @@ pub const ALL: [Mistake; 13] = [
         )
     },
     Mistake {
-        faults: "changing-image-count reversed-images acquire-out-of-date@10",
+        faults: &[
+            Fault::ChangingImageCount.always(),
+            Fault::ReversedImages.always(),
+            Fault::AcquireOutOfDate.at(&[10]),
+        ],
         ..mistake(
             "stale-image-count",
             "4",

@@ -8,6 +8,7 @@ pub mod scratch;
 use anyhow::{Result, ensure};
 use console::style;
 
+use crate::faults::Rule;
 use crate::program::Program;
 use crate::setup::{self, MODERN_LAYER, Part};
 use crate::{ask, printable, show};
@@ -85,7 +86,7 @@ fn demonstrate(mistake: &'static Mistake, yes: bool) -> Result<bool> {
     let faults = if mistake.faults.is_empty() {
         String::new()
     } else {
-        format!(", on a driver with these faults: {}", mistake.faults)
+        format!(", on a driver with these faults: {}", Rule::join(mistake.faults))
     };
     heading(&format!("The evidence, from a run with {}{faults}", mistake.flags));
     let run = conditions.run(&broken)?;

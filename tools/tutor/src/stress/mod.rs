@@ -9,6 +9,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
+use crate::faults::{Counter, Rule};
 use crate::program::Program;
 use crate::setup::{self, Part};
 use crate::workspace::on_path;
@@ -76,9 +77,9 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     let (mut rows, mut outcomes) = (Vec::new(), Vec::new());
     for scenario in &chosen {
         let Trial { outcome, detail, counts } = rig.run(scenario)?;
-        let is_unfit = counts.0.is_empty()
+        let is_unfit = counts.get(Counter::ValidationPosition) == 0
             || (scenario.name == "baseline"
-                && counts.get("presents") == 0
+                && counts.get(Counter::Presents) == 0
                 && outcome != Outcome::ValidationError);
         ensure!(
             !is_unfit,
@@ -105,8 +106,8 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
         }
         let [cause, page, repeat] = advice.map_or_else(Default::default, |it| it.map(Some));
         rows.push(json!({
-            "name": scenario.name, "outcome": outcome, "detail": detail, "rules": scenario.rules,
-            "cause": cause, "page": page, "repeat": repeat, "counts": counts.0,
+            "name": scenario.name, "outcome": outcome, "detail": detail, "rules": Rule::join(&scenario.rules),
+            "cause": cause, "page": page, "repeat": repeat, "counts": counts.by_name(),
         }));
         outcomes.push(outcome);
     }

@@ -1,5 +1,7 @@
 //! The rare things that a legal driver may do, as rules for the fault layer.
 
+use crate::faults::{Fault, Rule};
+
 /// What a program has to do to pass, besides keeping validation silent.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Demand {
@@ -25,7 +27,7 @@ pub struct Topic {
 #[derive(Clone)]
 pub struct Scenario {
     pub name: &'static str,
-    pub rules: String,
+    pub rules: Vec<Rule>,
     pub about: &'static str,
     pub demand: Demand,
     pub topic: Topic,
@@ -36,7 +38,7 @@ const fn topic(anchor: &'static str, cause: &'static str) -> Topic {
 }
 
 const BASICS: Topic =
-    topic("the-baseline", "the program fails on an ordinary driver too; mend this row first");
+    topic("the-baseline", "the program fails on an ordinary driver too; fix this row first");
 const OUT_OF_DATE: Topic = topic(
     "out-of-date",
     "the fence is reset before the acquire, or the swapchain is not rebuilt safely",
@@ -75,88 +77,77 @@ const MIX: Topic =
     topic("a-random-mix", "a fault that fails in a row of its own, or two that strike together");
 
 /// With these gaps, failures fall on every one of 2, 3 or 8 slots, restart or no restart.
-const EVERY_SLOT: &str = "1,3,6,10,15,21,28,36,38,40,41";
+const EVERY_SLOT: &[u64] = &[1, 3, 6, 10, 15, 21, 28, 36, 38, 40, 41];
 
 pub fn all(seed: u64) -> Vec<Scenario> {
     use Demand::*;
-    let on_every_slot = |rule| format!("{rule}@{EVERY_SLOT}");
-    let (acquire, present, mix) =
-        (on_every_slot("acquire-out-of-date"), on_every_slot("present-out-of-date"), mix(seed));
+    use Fault::*;
     #[rustfmt::skip]
     let table = [
-        ("baseline", "", Draws, BASICS, "No fault at all"),
-        ("acquire-out-of-date", &acquire, Draws, OUT_OF_DATE, "OUT_OF_DATE from acquire, on each slot in turn"),
-        ("acquire-out-of-date-run", "acquire-out-of-date@5,6,7,8,9", Draws, OUT_OF_DATE, "The same, five times running: each new swapchain is stale at once"),
-        ("present-out-of-date", &present, Draws, OUT_OF_DATE, "OUT_OF_DATE from present, on each slot in turn"),
-        ("present-out-of-date-run", "present-out-of-date@5,6,7,8,9", Draws, OUT_OF_DATE, "The same, five times running"),
-        ("suboptimal-once", "acquire-suboptimal@5 present-suboptimal@12", Draws, SUBOPTIMAL, "SUBOPTIMAL once from acquire and once from present"),
-        ("suboptimal-for-ever", "acquire-suboptimal present-suboptimal", DrawsWithoutRebuilding, SUBOPTIMAL, "SUBOPTIMAL from every call, on a surface that has not changed"),
-        ("acquire-timeout", "acquire-timeout@5,6,12", Draws, NO_IMAGE, "An acquire times out, if its timeout is a second or less"),
-        ("withheld", "withheld@8", Draws, NO_IMAGE, "No image for six seconds, as for a hidden window on Wayland"),
-        ("withheld-close", "withheld-for-good@8", Closes, NO_IMAGE, "No image ever again, and the window is closed"),
-        ("zero-extent", "zero-extent@8", Draws, NO_AREA, "The surface is 0x0 for a while, as when minimised on Windows"),
-        ("zero-extent-close", "zero-extent-for-good@8", Closes, NO_AREA, "It stays 0x0, and the window is closed"),
-        ("creation-fails", "acquire-out-of-date@8 creation-fails@2", Draws, CREATION, "Creating the swapchain fails once during a rebuild"),
-        ("extra-images", "extra-images", Draws, IMAGES, "Two more images than were asked for"),
-        ("image-count-changes", "changing-image-count reversed-images acquire-out-of-date@8,18,28,38", Draws, IMAGES, "More images after each rebuild, then fewer"),
-        ("reversed-images", "reversed-images", Draws, IMAGES, "Images are handed out from the last index down"),
-        ("no-max-images", "no-max-images", Draws, IMAGES, "`maxImageCount` is 0"),
-        ("fixed-image-count", "fixed-image-count", Draws, IMAGES, "The maximum image count equals the minimum"),
-        ("resize", "", FollowsResize, EXTENT, "The window is really resized"),
-        ("unreported-resize", "program-chooses-extent", FollowsResize, EXTENT, "The program chooses the extent and no resize is reported, as on Wayland"),
-        ("second-family", "second-family", Draws, OFFER, "Only a second queue family can present"),
-        ("portability", "portability", Draws, OFFER, "A portability driver, like MoltenVK: hidden unless asked for"),
-        ("no-srgb", "no-srgb", Draws, OFFER, "No sRGB format"),
-        ("format-changes", "no-srgb@7 present-out-of-date@7", Draws, OFFER, "The sRGB formats are gone after a rebuild"),
-        ("fifo-only", "fifo-only", Draws, OFFER, "FIFO is the only present mode"),
-        ("no-opaque-alpha", "no-opaque-alpha", Draws, OFFER, "Composite alpha `OPAQUE` is not offered"),
-        ("rotated", "rotated", Draws, OFFER, "The only transform is a half turn"),
-        ("colour-usage-only", "colour-usage-only", Draws, OFFER, "Swapchain images can be colour attachments and nothing else"),
-        ("rare-depth-formats", "rare-depth-formats", Draws, OFFER, "Neither `D32_SFLOAT` nor `D24_UNORM_S8_UINT`"),
-        ("no-timestamps", "no-timestamps", Draws, OFFER, "Queues have no timestamps"),
-        ("narrow-timestamps", "narrow-timestamps no-calibration", Draws, OFFER, "Timestamps promise 36 bits, and cannot be calibrated"),
-        ("no-maintenance1", "no-maintenance1 acquire-out-of-date@8,20", Draws, OFFER, "Rebuilds without swapchain_maintenance1"),
-        ("vulkan-1.2", "vulkan-1.2", RecoversOrExits, OFFER, "The device has only Vulkan 1.2"),
-        ("surface-lost-acquire", "acquire-surface-lost@8", RecoversOrExits, FATAL, "The surface is lost in an acquire"),
-        ("surface-lost-present", "present-surface-lost@8", RecoversOrExits, FATAL, "The surface is lost in a present"),
-        ("device-lost-acquire", "acquire-device-lost@8", RecoversOrExits, FATAL, "The device is lost in an acquire"),
-        ("device-lost-submit", "submit-device-lost@60", RecoversOrExits, FATAL, "The device is lost in a submit"),
-        ("device-lost-present", "present-device-lost@8", RecoversOrExits, FATAL, "The device is lost in a present"),
-        ("no-memory-at-start", "allocation-fails@2", RecoversOrExits, FATAL, "An allocation fails during start-up"),
-        ("no-memory-in-rebuild", "memory-runs-out@7 present-out-of-date@7", RecoversOrExits, FATAL, "Memory runs out during a rebuild"),
-        ("no-memory-in-frame", "recording-fails@7", RecoversOrExits, FATAL, "Memory runs out while a frame is recorded, after its acquire"),
-        ("random", &mix, Draws, MIX, "A mix of the survivable faults, which `--seed` replays"),
+        ("baseline", vec![], Draws, BASICS, "No fault at all"),
+        ("acquire-out-of-date", vec![AcquireOutOfDate.at(EVERY_SLOT)], Draws, OUT_OF_DATE, "OUT_OF_DATE from acquire, on each slot in turn"),
+        ("acquire-out-of-date-run", vec![AcquireOutOfDate.at(&[5, 6, 7, 8, 9])], Draws, OUT_OF_DATE, "The same, five times running: each new swapchain is stale at once"),
+        ("present-out-of-date", vec![PresentOutOfDate.at(EVERY_SLOT)], Draws, OUT_OF_DATE, "OUT_OF_DATE from present, on each slot in turn"),
+        ("present-out-of-date-run", vec![PresentOutOfDate.at(&[5, 6, 7, 8, 9])], Draws, OUT_OF_DATE, "The same, five times running"),
+        ("suboptimal-once", vec![AcquireSuboptimal.at(&[5]), PresentSuboptimal.at(&[12])], Draws, SUBOPTIMAL, "SUBOPTIMAL once from acquire and once from present"),
+        ("suboptimal-for-ever", vec![AcquireSuboptimal.always(), PresentSuboptimal.always()], DrawsWithoutRebuilding, SUBOPTIMAL, "SUBOPTIMAL from every call, on a surface that has not changed"),
+        ("acquire-timeout", vec![AcquireTimeout.at(&[5, 6, 12])], Draws, NO_IMAGE, "An acquire times out, if its timeout is a second or less"),
+        ("withheld", vec![Withheld.at(&[8])], Draws, NO_IMAGE, "No image for six seconds, as for a hidden window on Wayland"),
+        ("withheld-close", vec![WithheldForGood.at(&[8])], Closes, NO_IMAGE, "No image ever again, and the window is closed"),
+        ("zero-extent", vec![ZeroExtent.at(&[8])], Draws, NO_AREA, "The surface is 0x0 for a while, as when minimised on Windows"),
+        ("zero-extent-close", vec![ZeroExtentForGood.at(&[8])], Closes, NO_AREA, "It stays 0x0, and the window is closed"),
+        ("creation-fails", vec![AcquireOutOfDate.at(&[8]), CreationFails.at(&[2])], Draws, CREATION, "Creating the swapchain fails once during a rebuild"),
+        ("extra-images", vec![ExtraImages.always()], Draws, IMAGES, "Two more images than were asked for"),
+        ("image-count-changes", vec![ChangingImageCount.always(), ReversedImages.always(), AcquireOutOfDate.at(&[8, 18, 28, 38])], Draws, IMAGES, "More images after each rebuild, then fewer"),
+        ("reversed-images", vec![ReversedImages.always()], Draws, IMAGES, "Images are handed out from the last index down"),
+        ("no-max-images", vec![NoMaxImages.always()], Draws, IMAGES, "`maxImageCount` is 0"),
+        ("fixed-image-count", vec![FixedImageCount.always()], Draws, IMAGES, "The maximum image count equals the minimum"),
+        ("resize", vec![], FollowsResize, EXTENT, "The window is really resized"),
+        ("unreported-resize", vec![ProgramChoosesExtent.always()], FollowsResize, EXTENT, "The program chooses the extent and no resize is reported, as on Wayland"),
+        ("second-family", vec![SecondFamily.always()], Draws, OFFER, "Only a second queue family can present"),
+        ("portability", vec![Portability.always()], Draws, OFFER, "A portability driver, like MoltenVK: hidden unless asked for"),
+        ("no-srgb", vec![NoSrgb.always()], Draws, OFFER, "No sRGB format"),
+        ("format-changes", vec![NoSrgb.at(&[7]), PresentOutOfDate.at(&[7])], Draws, OFFER, "The sRGB formats are gone after a rebuild"),
+        ("fifo-only", vec![FifoOnly.always()], Draws, OFFER, "FIFO is the only present mode"),
+        ("no-opaque-alpha", vec![NoOpaqueAlpha.always()], Draws, OFFER, "Composite alpha `OPAQUE` is not offered"),
+        ("rotated", vec![Rotated.always()], Draws, OFFER, "The only transform is a half turn"),
+        ("colour-usage-only", vec![ColourUsageOnly.always()], Draws, OFFER, "Swapchain images can be colour attachments and nothing else"),
+        ("rare-depth-formats", vec![RareDepthFormats.always()], Draws, OFFER, "Neither `D32_SFLOAT` nor `D24_UNORM_S8_UINT`"),
+        ("no-timestamps", vec![NoTimestamps.always()], Draws, OFFER, "Queues have no timestamps"),
+        ("narrow-timestamps", vec![NarrowTimestamps.always(), NoCalibration.always()], Draws, OFFER, "Timestamps promise 36 bits, and cannot be calibrated"),
+        ("no-maintenance1", vec![NoMaintenance1.always(), AcquireOutOfDate.at(&[8, 20])], Draws, OFFER, "Rebuilds without swapchain_maintenance1"),
+        ("vulkan-1.2", vec![Vulkan12.always()], RecoversOrExits, OFFER, "The device has only Vulkan 1.2"),
+        ("surface-lost-acquire", vec![AcquireSurfaceLost.at(&[8])], RecoversOrExits, FATAL, "The surface is lost in an acquire"),
+        ("surface-lost-present", vec![PresentSurfaceLost.at(&[8])], RecoversOrExits, FATAL, "The surface is lost in a present"),
+        ("device-lost-acquire", vec![AcquireDeviceLost.at(&[8])], RecoversOrExits, FATAL, "The device is lost in an acquire"),
+        ("device-lost-submit", vec![SubmitDeviceLost.at(&[60])], RecoversOrExits, FATAL, "The device is lost in a submit"),
+        ("device-lost-present", vec![PresentDeviceLost.at(&[8])], RecoversOrExits, FATAL, "The device is lost in a present"),
+        ("no-memory-at-start", vec![AllocationFails.at(&[2])], RecoversOrExits, FATAL, "An allocation fails during start-up"),
+        ("no-memory-in-rebuild", vec![MemoryRunsOut.at(&[7]), PresentOutOfDate.at(&[7])], RecoversOrExits, FATAL, "Memory runs out during a rebuild"),
+        ("no-memory-in-frame", vec![RecordingFails.at(&[7])], RecoversOrExits, FATAL, "Memory runs out while a frame is recorded, after its acquire"),
+        ("random", mix(seed), Draws, MIX, "A mix of the survivable faults, which `--seed` replays"),
     ];
-    let scenario = |(name, rules, demand, topic, about): (_, &str, _, _, _)| Scenario {
-        name,
-        rules: rules.to_owned(),
-        about,
-        demand,
-        topic,
-    };
+    let scenario =
+        |(name, rules, demand, topic, about)| Scenario { name, rules, about, demand, topic };
     table.map(scenario).into()
 }
 
-fn mix(seed: u64) -> String {
-    const STANDING: [&str; 10] = [
-        "changing-image-count",
-        "reversed-images",
-        "second-family",
-        "program-chooses-extent",
-        "no-srgb",
-        "fifo-only",
-        "no-opaque-alpha",
-        "no-timestamps",
-        "no-maintenance1",
-        "portability",
+fn mix(seed: u64) -> Vec<Rule> {
+    use Fault::*;
+    const STANDING: [Fault; 10] = [
+        ChangingImageCount,
+        ReversedImages,
+        SecondFamily,
+        ProgramChoosesExtent,
+        NoSrgb,
+        FifoOnly,
+        NoOpaqueAlpha,
+        NoTimestamps,
+        NoMaintenance1,
+        Portability,
     ];
-    const EVENTS: [&str; 5] = [
-        "acquire-out-of-date",
-        "present-out-of-date",
-        "acquire-suboptimal",
-        "present-suboptimal",
-        "acquire-timeout",
-    ];
+    const EVENTS: [Fault; 5] =
+        [AcquireOutOfDate, PresentOutOfDate, AcquireSuboptimal, PresentSuboptimal, AcquireTimeout];
     // Written out here so that no update of a crate can change what a seed means.
     let mut state = seed;
     let mut below = |limit: usize| {
@@ -164,19 +155,19 @@ fn mix(seed: u64) -> String {
             state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (state >> 33) as usize % limit
     };
-    let mut rules: Vec<String> =
-        STANDING.iter().filter(|_| below(3) == 0).map(|it| it.to_string()).collect();
+    let mut rules: Vec<Rule> =
+        STANDING.iter().filter(|_| below(3) == 0).map(|it| it.always()).collect();
     let (mut call, mut calls) = (0, EVENTS.map(|_| Vec::new()));
     for event in 0..16 {
         call += 1 + below(5);
         // The last is always a rebuild, so that the rules about rebuilds have one to act on.
-        calls[if event == 15 { 0 } else { below(EVENTS.len()) }].push(call.to_string());
+        calls[if event == 15 { 0 } else { below(EVENTS.len()) }].push(call as u64);
     }
     let listed = EVENTS.iter().zip(calls).filter(|(_, calls)| !calls.is_empty());
-    rules.extend(listed.map(|(rule, calls)| format!("{rule}@{}", calls.join(","))));
-    rules.extend((below(2) == 0).then(|| format!("creation-fails@{}", 2 + below(3))));
-    rules.extend((below(2) == 0).then(|| format!("zero-extent@{}", call + 2)));
-    rules.join(" ")
+    rules.extend(listed.map(|(rule, calls)| rule.at_each(calls)));
+    rules.extend((below(2) == 0).then(|| CreationFails.at_each([2 + below(3) as u64])));
+    rules.extend((below(2) == 0).then(|| ZeroExtent.at_each([call as u64 + 2])));
+    rules
 }
 
 #[cfg(test)]
@@ -187,13 +178,19 @@ mod tests {
 
     #[test]
     fn a_seed_replays_its_mix_and_others_differ() {
-        assert_eq!(mix(5), mix(5));
-        assert_eq!((0..50).map(mix).collect::<BTreeSet<_>>().len(), 50);
+        let text = |seed| Rule::join(&mix(seed));
+        assert_eq!(
+            text(5),
+            "portability acquire-out-of-date@16,40 present-out-of-date@5,35 \
+             acquire-suboptimal@9,21 present-suboptimal@13,32,33 \
+             acquire-timeout@1,17,23,25,30,31,34 creation-fails@3 zero-extent@42"
+        );
+        assert_eq!((0..50).map(text).collect::<BTreeSet<_>>().len(), 50);
     }
 
     #[test]
     fn the_failures_fall_on_every_slot() {
-        let calls: Vec<usize> = EVERY_SLOT.split(',').map(|it| it.parse().unwrap()).collect();
+        let calls: Vec<usize> = EVERY_SLOT.iter().map(|&it| it as usize).collect();
         let failed_acquires: Vec<_> =
             calls.iter().enumerate().map(|(earlier, call)| call - 1 - earlier).collect();
         let failed_presents: Vec<_> = calls.iter().map(|call| call - 1).collect();

@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use super::scenarios::{Demand, Scenario};
-use crate::faults::{Counts, Faults};
+use crate::faults::{Counter, Counts, Fault, Faults, Rule};
 use crate::process::{Finished, Running, eventually, shorten};
 use crate::xserver::XServer;
 
@@ -73,17 +73,22 @@ impl Rig<'_> {
         let (end, waited) = self.watch(&mut program, &faults, scenario);
         let lasted = start.elapsed();
         let has_no_window = end != End::Exited
-            && faults.counts().window().is_none_or(|it| self.server.close(it).is_err());
+            && faults
+                .try_counts()
+                .and_then(|it| it.window())
+                .is_none_or(|it| self.server.close(it).is_err());
         if has_no_window {
             program.terminate();
         }
         let finished =
             program.finish(if end == End::Stalled { Duration::ZERO } else { self.patience });
-        let counts = faults.counts();
+        let counts = faults.try_counts();
         ensure!(
-            counts.0.is_empty() || counts.get("validation_position") == 1,
+            counts.as_ref().is_none_or(|it| it.get(Counter::ValidationPosition) == 1),
             "the loader did not put the validation layer above the fault layer; unset any VK_LOADER_LAYERS_* variables"
         );
+        // A program that never started Vulkan has done nothing, and the caller refuses it.
+        let counts = counts.unwrap_or(Counts::ZERO);
         let mut errors = faults.validation_errors();
         errors.retain(|it| {
             scenario.demand != Demand::FollowsResize
@@ -98,11 +103,11 @@ impl Rig<'_> {
                 .map(str::to_owned),
         );
 
-        let spins =
-            counts.get("calls_while_waiting") > 50 + SPINNING * waited.as_millis() as u64 / 1000;
+        let spins = counts.get(Counter::CallsWhileWaiting)
+            > 50 + SPINNING * waited.as_millis() as u64 / 1000;
         let may_have_quit = end == End::Exited
             && finished.code() == Some(0)
-            && rules(scenario).any(|(name, _)| counts.get(name) > 0);
+            && rules(scenario).any(|(fault, _)| counts.get(fault) > 0);
         let (outcome, detail) = match errors.first() {
             Some(error)
                 if finished.status.is_some() && finished.code().is_none() && !has_no_window =>
@@ -124,7 +129,7 @@ impl Rig<'_> {
         Ok(Trial { outcome, detail, counts })
     }
 
-    fn start(&self, rules: &str) -> Result<(Running, Faults)> {
+    fn start(&self, rules: &[Rule]) -> Result<(Running, Faults)> {
         let mut command = Command::new(&self.words[0]);
         let faults =
             Faults::validated(self.layer, rules, self.server.host(command.args(&self.words[1..])))?;
@@ -133,12 +138,14 @@ impl Rig<'_> {
 
     /// Tells a program that gave up from one that had drawn all its frames, or used all its time.
     fn lasts_longer_with_no_fault(&self, faulted: &Counts, lasted: Duration) -> Result<bool> {
-        let (mut program, faults) = self.start("")?;
+        let (mut program, faults) = self.start(&[])?;
         let start = Instant::now();
         let mut has_gone_further = false;
         eventually(lasted + self.patience, || {
             has_gone_further = start.elapsed() > lasted
-                && faults.counts().get("presents") > faulted.get("presents") + FRAMES_AFTER;
+                && faults.try_counts().is_some_and(|it| {
+                    it.get(Counter::Presents) > faulted.get(Counter::Presents) + FRAMES_AFTER
+                });
             has_gone_further || program.status().is_some()
         });
         Ok(has_gone_further)
@@ -155,10 +162,10 @@ impl Rig<'_> {
         let (mut fired_at, mut resized_at) = (None, None);
         loop {
             std::thread::sleep(Duration::from_millis(10));
-            let counts = faults.counts();
+            let counts = faults.try_counts().unwrap_or(Counts::ZERO);
             longest = longest.max(last_frame.elapsed());
-            if counts.get("frames_shown") > frames {
-                (frames, last_frame) = (counts.get("frames_shown"), Instant::now());
+            if counts.get(Counter::FramesShown) > frames {
+                (frames, last_frame) = (counts.get(Counter::FramesShown), Instant::now());
             }
             if let (Demand::FollowsResize, 5.., None, Some(window)) =
                 (scenario.demand, frames, resized_at, counts.window())
@@ -191,20 +198,17 @@ impl Rig<'_> {
 }
 
 fn has_new_size(counts: &Counts) -> bool {
-    [counts.get("width"), counts.get("height")] == NEW_SIZE.map(u64::from)
+    [counts.get(Counter::Width), counts.get(Counter::Height)] == NEW_SIZE.map(u64::from)
 }
 
-/// Each rule's name, and how many times it has to fire.
-fn rules(scenario: &Scenario) -> impl Iterator<Item = (&str, u64)> {
-    scenario.rules.split_whitespace().map(|rule| {
-        let (name, calls) = rule.split_once('@').unwrap_or((rule, ""));
-        (name, calls.split(',').count() as u64)
-    })
+/// Each rule's fault, and how many times it has to fire.
+fn rules(scenario: &Scenario) -> impl Iterator<Item = (Fault, u64)> {
+    scenario.rules.iter().map(|rule| (rule.fault, rule.calls.len().max(1) as u64))
 }
 
 /// Whether each rule has fired on every call that it lists. Unless `wholly`, a mix needs only one.
 fn has_fired(scenario: &Scenario, counts: &Counts, wholly: bool) -> bool {
-    let mut fired = rules(scenario).map(|(name, times)| counts.get(name) >= times);
+    let mut fired = rules(scenario).map(|(fault, times)| counts.get(fault) >= times);
     if scenario.name == "random" && !wholly { fired.any(|it| it) } else { fired.all(|it| it) }
 }
 
@@ -221,17 +225,18 @@ fn judge(
     let gave_up_cleanly =
         finished.code().is_some_and(|code| (1..128).contains(&code) && code != 101)
             && !(finished.stderr.trim().is_empty() && finished.stdout.trim().is_empty());
-    let rebuilds_always = counts.get("swapchain_creations") > 2 + counts.get("presents") / 4;
+    let rebuilds_always =
+        counts.get(Counter::SwapchainCreations) > 2 + counts.get(Counter::Presents) / 4;
     match scenario.demand {
         _ if finished.status.is_none() => said(Outcome::Hung, "it did not close when asked"),
         Demand::RecoversOrExits if has_fired && gave_up_cleanly => {
             (Outcome::Passed, finished.summary())
         }
         _ if finished.code() != Some(0) && !was_signalled => (Outcome::Crashed, finished.summary()),
-        _ if counts.get("creations_without_area") > 0 => {
+        _ if counts.get(Counter::CreationsWithoutArea) > 0 => {
             said(Outcome::ValidationError, "it tried to create a swapchain for a surface of 0x0")
         }
-        _ if !has_fired || counts.get("presents") == 0 => {
+        _ if !has_fired || counts.get(Counter::Presents) == 0 => {
             said(Outcome::NotExercised, "the program never made the calls that this fault strikes")
         }
         Demand::DrawsWithoutRebuilding if rebuilds_always => {
@@ -246,7 +251,7 @@ fn judge(
             said(Outcome::Hung, "it goes on drawing at the old size")
         }
         Demand::Closes | Demand::RecoversOrExits => said(Outcome::Passed, ""),
-        _ if by_itself && counts.get("frames_shown") < FRAMES_AFTER => {
+        _ if by_itself && counts.get(Counter::FramesShown) < FRAMES_AFTER => {
             said(Outcome::NotExercised, "it ended too early to show that it had recovered")
         }
         _ => said(Outcome::Passed, ""),

@@ -1,7 +1,7 @@
 //! Every chapter is correct offscreen, and stays short.
 
 use tutor::diff::FileChange;
-use tutor::faults::Faults;
+use tutor::faults::{Counter, Faults};
 use tutor::program::Program;
 use tutor::workspace::{files, read, root};
 
@@ -26,14 +26,14 @@ for_each_program!(waits_for_one_fence_and_creates_nothing_in_a_steady_frame);
 fn waits_for_one_fence_and_creates_nothing_in_a_steady_frame(name: &str) {
     let [steady, resized] = ["", "--resize-every 30"].map(|flags| {
         let mut command = chapter(name, &format!("{LIGHT} --headless --frames 40 {flags}"));
-        let faults = Faults::validated(&LAYER, "", &mut command).unwrap();
+        let faults = Faults::validated(&LAYER, &[], &mut command).unwrap();
         report(&mut command);
-        faults.counts()
+        faults.counts().unwrap()
     });
-    assert_eq!(steady.get("creations_after_start"), 0);
-    assert!(resized.get("creations_after_start") > 0, "the counter sees a rebuild");
-    assert_eq!(steady.get("idle_waits"), 1, "the one at shutdown");
-    assert_eq!(steady.get("fence_waits"), if name == "timeline" { 0 } else { 40 });
+    assert_eq!(steady.get(Counter::CreationsAfterStart), 0);
+    assert!(resized.get(Counter::CreationsAfterStart) > 0, "the counter sees a rebuild");
+    assert_eq!(steady.get(Counter::IdleWaits), 1, "the one at shutdown");
+    assert_eq!(steady.get(Counter::FenceWaits), if name == "timeline" { 0 } else { 40 });
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Every program survives every legal driver, and `cargo tutor stress` notices one that does not.
 
 use serde_json::Value;
-use tutor::faults::Faults;
+use tutor::faults::{Counter, Fault, Faults, Rule};
 use tutor::lab::mistakes::Mistake;
 use tutor::lab::scratch::Scratch;
 use tutor::program::Program;
@@ -25,7 +25,7 @@ fn passes_every_scenario(name: &str) {
         assert_eq!(row["outcome"], "passed", "{row}");
         assert_eq!(row["counts"]["validation_position"], 1, "validation is above the faults");
         for left in ["live_objects", "unwaited_acquires"] {
-            assert!(row["counts"][left].as_u64().unwrap_or(0) == 0, "{left}: {row}");
+            assert!(row["counts"][left] == 0, "{left}: {row}");
         }
     }
     let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
@@ -61,16 +61,16 @@ fn survives_random_mixes_with_other_slot_counts(name: &str) {
 for_each_program!(cleans_up_whichever_creation_fails);
 fn cleans_up_whichever_creation_fails(name: &str) {
     let server = XServer::private().unwrap();
-    let attempt = |rules: &str, flags: &str| {
+    let attempt = |rules: &[Rule], flags: &str| {
         let mut command = chapter(name, &format!("{LIGHT} {flags}"));
         let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
-        (run(&mut command), faults.counts())
+        (run(&mut command), faults.counts().unwrap())
     };
     // Counting from the end skips the calibration, which is the same in every program.
-    let all = attempt("acquire-out-of-date@2", "--frames 3").1.get("creations");
+    let all = attempt(&[Fault::AcquireOutOfDate.at(&[2])], "--frames 3").1.get(Counter::Creations);
     let mut fatal = 0;
     for creation in (1..=all).rev().take(if name == "4" { usize::MAX } else { 45 }) {
-        let rules = format!("acquire-out-of-date@2 object-fails@{creation}");
+        let rules = [Fault::AcquireOutOfDate.at(&[2]), Fault::ObjectFails.at_each([creation])];
         let (finished, counts) = attempt(&rules, "--frames 3");
         let errors: Vec<_> =
             finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
@@ -80,7 +80,7 @@ fn cleans_up_whichever_creation_fails(name: &str) {
             (Some(1), [line]) if line.contains("memory ran out") => fatal += 1,
             _ => panic!("creation {creation}: {finished:?}"),
         }
-        assert_eq!(counts.get("live_objects"), 0, "creation {creation}");
+        assert_eq!(counts.get(Counter::LiveObjects), 0, "creation {creation}");
     }
     assert!(fatal > 15, "only {fatal} failures were fatal");
 }
@@ -88,10 +88,10 @@ fn cleans_up_whichever_creation_fails(name: &str) {
 for_each_program!(survives_a_thousand_real_resizes);
 fn survives_a_thousand_real_resizes(name: &str) {
     let server = XServer::private().unwrap();
-    let mut live = Live::start(&server, "", chapter(name, LIGHT));
+    let mut live = Live::start(&server, &[], chapter(name, LIGHT));
     live.draws(20);
     let held = |counts: &tutor::faults::Counts| {
-        [counts.get("objects_in_last_frame"), counts.get("bytes_in_last_frame")]
+        [counts.get(Counter::ObjectsInLastFrame), counts.get(Counter::BytesInLastFrame)]
     };
     let before = held(&live.counts());
     for step in 0..1000 {
@@ -106,7 +106,7 @@ fn survives_a_thousand_real_resizes(name: &str) {
     server.resize(live.window, [320, 240]).unwrap();
     live.reaches([320, 240]);
     live.until("it holds no more than at the start", |counts| held(counts) == before);
-    assert!(live.counts().get("most_swapchains") <= 10);
+    assert!(live.counts().get(Counter::MostSwapchains) <= 10);
     server.close(live.window).unwrap();
     let report = live.ends();
     assert!(
@@ -119,23 +119,22 @@ fn survives_a_thousand_real_resizes(name: &str) {
 #[test]
 fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_in_a_storm() {
     let server = XServer::private().unwrap();
-    for driver in ["", "no-maintenance1"] {
-        let counts = |calls: Vec<u32>| {
-            let calls: Vec<_> = calls.iter().map(u32::to_string).collect();
+    for driver in [vec![], vec![Fault::NoMaintenance1.always()]] {
+        let counts = |calls: Vec<u64>| {
             let mut command = chapter("stall-free", &format!("{LIGHT} --frames 150"));
-            let rules = format!("{driver} present-out-of-date@{}", calls.join(","));
+            let rules = [&driver[..], &[Fault::PresentOutOfDate.at_each(calls)]].concat();
             let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
             report(&mut command);
-            faults.counts()
+            faults.counts().unwrap()
         };
         let ordinary = counts((10..140).step_by(10).collect());
         assert_eq!(
-            [ordinary.get("idle_waits"), ordinary.get("swapchain_creations")],
+            [ordinary.get(Counter::IdleWaits), ordinary.get(Counter::SwapchainCreations)],
             [1, 14],
-            "{driver}"
+            "{driver:?}"
         );
-        assert!(ordinary.get("most_swapchains") <= 3);
-        assert!(counts((10..60).collect()).get("most_swapchains") <= 9);
+        assert!(ordinary.get(Counter::MostSwapchains) <= 3);
+        assert!(counts((10..60).collect()).get(Counter::MostSwapchains) <= 9);
     }
 }
 
@@ -144,55 +143,79 @@ fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_i
 #[test]
 fn stall_free_frees_old_swapchains_in_silence_on_a_queue_that_only_presents() {
     let server = XServer::private().unwrap();
-    let driver = "second-family no-maintenance1 unused-images";
-    let events = "acquire-out-of-date@10,13,14 acquire-timeout@16 present-out-of-date@30,36,59";
-    let rules = format!("{driver} {events}");
+    let rules = [
+        Fault::SecondFamily.always(),
+        Fault::NoMaintenance1.always(),
+        Fault::UnusedImages.always(),
+        Fault::AcquireOutOfDate.at(&[10, 13, 14]),
+        Fault::AcquireTimeout.at(&[16]),
+        Fault::PresentOutOfDate.at(&[30, 36, 59]),
+    ];
     for slots in [1, 2, 3] {
         let flags = format!("{LIGHT} --frames 60 --frames-in-flight {slots}");
         let mut command = chapter("stall-free", &flags);
         let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
         report(&mut command);
-        let counts = faults.counts();
-        let counted = ["unused-images", "swapchain_creations", "idle_waits", "live_objects"];
-        assert_eq!(counted.map(|it| counts.get(it)), [7, 7, 1, 0], "{slots} slots");
-        assert!(counts.get("most_swapchains") <= 4, "{slots} slots: {counts:?}");
+        let counts = faults.counts().unwrap();
+        let counted = [Counter::SwapchainCreations, Counter::IdleWaits, Counter::LiveObjects];
+        assert_eq!(counted.map(|it| counts.get(it)), [7, 1, 0], "{slots} slots");
+        assert_eq!(counts.get(Fault::UnusedImages), 7);
+        assert!(counts.get(Counter::MostSwapchains) <= 4, "{slots} slots: {counts:?}");
     }
 }
 
 #[test]
 fn stall_free_cleans_up_after_a_failure_while_an_acquire_has_a_fence() {
     let server = XServer::private().unwrap();
-    let attempt = |fault: &str, frames: u32| {
+    let attempt = |fault: &[Rule], frames: u32| {
         let mut command = chapter("stall-free", &format!("{LIGHT} --frames {frames}"));
-        let rules = format!("second-family no-maintenance1 acquire-out-of-date@3 {fault}");
+        let rules = [
+            &[
+                Fault::SecondFamily.always(),
+                Fault::NoMaintenance1.always(),
+                Fault::AcquireOutOfDate.at(&[3]),
+            ],
+            fault,
+        ]
+        .concat();
         let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
-        (run(&mut command), faults.counts())
+        (run(&mut command), faults.counts().unwrap())
     };
-    let [last_fence, next] = [4, 5].map(|it| attempt("", it).1.get("creations_after_start"));
+    let [last_fence, next] = [4, 5].map(|it| attempt(&[], it).1.get(Counter::CreationsAfterStart));
     assert_eq!(next, last_fence + 1, "one fence to a frame");
     for (fault, code) in [
-        (&*format!("object-fails-after-start@{last_fence}"), 1),
-        ("recording-fails@3", 1),
-        ("acquire-device-lost@5", 1),
-        ("present-device-lost@4", 1),
-        ("acquire-surface-lost@5", 0),
-        ("present-surface-lost@4", 0),
+        (Fault::ObjectFailsAfterStart.at_each([last_fence]), 1),
+        (Fault::RecordingFails.at(&[3]), 1),
+        (Fault::AcquireDeviceLost.at(&[5]), 1),
+        (Fault::PresentDeviceLost.at(&[4]), 1),
+        (Fault::AcquireSurfaceLost.at(&[5]), 0),
+        (Fault::PresentSurfaceLost.at(&[4]), 0),
     ] {
-        let (finished, counts) = attempt(fault, 8);
+        let (finished, counts) = attempt(std::slice::from_ref(&fault), 8);
         assert_eq!(finished.code(), Some(code), "{fault}: {finished:?}");
         assert!(!finished.stderr.contains("validation "), "{fault}: {finished:?}");
-        assert_eq!([counts.get("handovers"), counts.get("live_objects")], [1, 0], "{fault}");
+        assert_eq!(
+            [counts.get(Counter::Handovers), counts.get(Counter::LiveObjects)],
+            [1, 0],
+            "{fault}"
+        );
     }
 }
 
 #[test]
 fn late_present_shows_every_frame_through_rebuilds_and_at_exit() {
     let server = XServer::private().unwrap();
-    for rules in ["acquire-out-of-date@5,6,12", "fixed-image-count", "acquire-timeout@5"] {
+    for rule in [
+        Fault::AcquireOutOfDate.at(&[5, 6, 12]),
+        Fault::FixedImageCount.always(),
+        Fault::AcquireTimeout.at(&[5]),
+    ] {
         let mut command = chapter("late-present", &format!("{LIGHT} --frames 20"));
-        let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
+        let faults =
+            Faults::validated(&LAYER, std::slice::from_ref(&rule), server.host(&mut command))
+                .unwrap();
         report(&mut command);
-        assert_eq!(faults.counts().get("presents"), 20, "{rules}");
+        assert_eq!(faults.counts().unwrap().get(Counter::Presents), 20, "{rule}");
     }
 }
 
@@ -200,7 +223,8 @@ fn late_present_shows_every_frame_through_rebuilds_and_at_exit() {
 fn an_unsupported_present_mode_falls_back_with_a_notice() {
     let server = XServer::private().unwrap();
     let mut command = chapter("2", &format!("{LIGHT} --frames 5 --present-mode mailbox"));
-    let _faults = Faults::validated(&LAYER, "fifo-only", server.host(&mut command)).unwrap();
+    let _faults =
+        Faults::validated(&LAYER, &[Fault::FifoOnly.always()], server.host(&mut command)).unwrap();
     let finished = run(&mut command);
     assert_eq!(clean_report(&finished)["present_mode"], "fifo");
     assert_eq!(finished.stderr.matches("using fifo").count(), 1);

@@ -3,7 +3,7 @@
 use std::fs;
 
 use serde_json::Value;
-use tutor::faults::Faults;
+use tutor::faults::{Fault, Faults, Rule};
 use tutor::lab::scratch::Scratch;
 use tutor::program::Program;
 use tutor::workspace::{read, root};
@@ -14,7 +14,7 @@ use crate::support::*;
 const GPU_BOUND: &str = "--validate --json --size 320x240 --frames 40 --cpu-ms 2 --gpu-ms 25";
 
 /// The report and the trace's events, on a driver with these faults.
-fn traced(name: &str, flags: &str, rules: &str) -> (Value, Vec<Value>) {
+fn traced(name: &str, flags: &str, rules: &[Rule]) -> (Value, Vec<Value>) {
     let folder = folder();
     let path = folder.path().join("trace.json");
     let mut command = chapter(name, &format!("--headless {flags}"));
@@ -34,8 +34,11 @@ fn span(events: &[Value], name: &str, frame: u64) -> [i64; 2] {
 
 #[test]
 fn gpu_work_lies_between_its_submit_and_its_fence_on_either_kind_of_clock() {
-    for (rules, method) in [("", "calibrated"), ("no-calibration narrow-timestamps", "bracketed")] {
-        let (report, events) = traced("2", GPU_BOUND, rules);
+    for (rules, method) in [
+        (vec![], "calibrated"),
+        (vec![Fault::NoCalibration.always(), Fault::NarrowTimestamps.always()], "bracketed"),
+    ] {
+        let (report, events) = traced("2", GPU_BOUND, &rules);
         assert_eq!([&report["gpu_clock"], &report["bottleneck"]], [method, "gpu-bound"]);
         assert!(
             events.iter().all(|it| it["args"]["frame"].as_u64().is_none_or(|frame| frame >= 10)),
@@ -61,7 +64,8 @@ fn gpu_work_lies_between_its_submit_and_its_fence_on_either_kind_of_clock() {
 #[test]
 fn as_many_frames_are_in_flight_as_there_are_slots() {
     for (name, slots) in [("1", 1), ("2", 2), ("3", 2), ("4", 3), ("timeline", 3)] {
-        let (report, events) = traced(name, &format!("{GPU_BOUND} --frames-in-flight {slots}"), "");
+        let (report, events) =
+            traced(name, &format!("{GPU_BOUND} --frames-in-flight {slots}"), &[]);
         let unfinished = |frame| {
             (10..frame)
                 .filter(|&old| span(&events, "render", old)[1] > span(&events, "submit", frame)[1])
@@ -91,7 +95,8 @@ fn the_report_has_every_promised_key_and_the_book_explains_each() {
 
 #[test]
 fn what_cannot_be_measured_is_absent() {
-    let (blind, events) = traced("2", &format!("{LIGHT} --frames 20"), "no-timestamps");
+    let (blind, events) =
+        traced("2", &format!("{LIGHT} --frames 20"), &[Fault::NoTimestamps.always()]);
     assert!(
         ["gpu_ms", "latency_ms", "gpu_clock", "overlapped_frames"]
             .iter()

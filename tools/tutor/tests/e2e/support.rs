@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
-use tutor::faults::{self, Counts, Faults};
+use tutor::faults::{self, Counter, Counts, Faults, Rule};
 use tutor::process::{self, Finished, Running};
 use tutor::program::Program;
 use tutor::setup::{self, Survey};
@@ -195,16 +195,20 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn start(server: &XServer, rules: &str, mut command: Command) -> Self {
+    pub fn start(server: &XServer, rules: &[Rule], mut command: Command) -> Self {
         let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
         let mut this = Self { program: Running::start(&mut command).unwrap(), faults, window: 0 };
+        wait_until("the layer is loaded", || {
+            this.faults.try_counts().is_some() || this.program.status().is_some()
+        });
         this.draws(3);
         this.window = this.counts().window().unwrap();
         this
     }
 
+    #[track_caller]
     pub fn counts(&self) -> Counts {
-        self.faults.counts()
+        self.faults.counts().unwrap_or_else(|it| panic!("{it}: {}", self.program.stderr()))
     }
 
     #[track_caller]
@@ -215,14 +219,14 @@ impl Live {
 
     #[track_caller]
     pub fn draws(&mut self, frames: u64) {
-        let goal = self.counts().get("frames_shown") + frames;
-        self.until("more frames are drawn", |counts| counts.get("frames_shown") >= goal);
+        let goal = self.counts().get(Counter::FramesShown) + frames;
+        self.until("more frames are drawn", |counts| counts.get(Counter::FramesShown) >= goal);
     }
 
     #[track_caller]
     pub fn reaches(&mut self, size: [u32; 2]) {
         self.until("the swapchain has the new size", |it| {
-            [it.get("width"), it.get("height")] == size.map(u64::from)
+            [it.get(Counter::Width), it.get(Counter::Height)] == size.map(u64::from)
         });
     }
 
@@ -230,11 +234,7 @@ impl Live {
     #[track_caller]
     pub fn ends(self) -> Value {
         let report = clean_report(&self.program.finish(PATIENCE));
-        let counts = self.faults.counts();
-        assert_eq!(
-            ["live_objects", "live_bytes", "live_swapchains"].map(|it| counts.get(it)),
-            [0; 3]
-        );
+        assert_eq!(self.faults.counts().unwrap().leaks(), []);
         report
     }
 }

@@ -5,6 +5,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
+use tutor::faults::{Counter, Fault};
 use tutor::process::Running;
 use tutor::program::Program;
 use tutor::xserver::XServer;
@@ -31,7 +32,7 @@ impl Desktop {
     }
 
     fn open(&self, name: &str, flags: &str) -> Live {
-        Live::start(&self.server, "", chapter(name, &format!("{LIGHT} {flags}")))
+        Live::start(&self.server, &[], chapter(name, &format!("{LIGHT} {flags}")))
     }
 
     fn tool(&self, line: &str) {
@@ -93,15 +94,18 @@ fn is_resized_minimised_restored_and_closed(name: &str) {
     live.draws(10);
     let [left, _, right, _] = desktop.grab(&live, [500, 300]).bounds(is_ball);
     assert!((left + right).abs_diff(500) < 6, "the ball is in the middle of the new size");
-    let added = |counter| live.counts().get(counter) - before.get(counter);
+    let added = |counter: Counter| live.counts().get(counter) - before.get(counter);
     let is_in_place = Program::find(name).unwrap().number >= 4;
-    assert_eq!([added("pipeline_creations") == 0, added("handovers") > 0], [is_in_place; 2]);
+    assert_eq!(
+        [added(Counter::PipelineCreations) == 0, added(Counter::Handovers) > 0],
+        [is_in_place; 2]
+    );
 
     desktop.tool(&format!("xdotool windowminimize --sync {window}"));
     wait_until("it neither draws nor spins", || {
-        let (frames, used) = (live.counts().get("acquires"), ticks(&live));
+        let (frames, used) = (live.counts().get(Counter::Acquires), ticks(&live));
         sleep(Duration::from_millis(700));
-        live.counts().get("acquires") == frames && ticks(&live) - used < 7
+        live.counts().get(Counter::Acquires) == frames && ticks(&live) - used < 7
     });
     desktop.tool(&format!("xdotool windowactivate --sync {window}"));
     live.draws(10);
@@ -158,12 +162,12 @@ fn the_keys_do_what_the_overlay_says() {
 #[test]
 fn colours_are_the_same_without_an_srgb_format() {
     let desktop = Desktop::new();
-    let [with, without] = ["", "no-srgb"].map(|rules| {
+    let [with, without] = [vec![], vec![Fault::NoSrgb.always()]].map(|rules| {
         let mut live =
-            Live::start(&desktop.server, rules, chapter("2", &format!("{LIGHT} --size 640x360")));
+            Live::start(&desktop.server, &rules, chapter("2", &format!("{LIGHT} --size 640x360")));
         live.draws(20);
         let picture = desktop.grab(&live, [640, 360]);
-        assert_eq!(live.counts().get("no-srgb") > 0, !rules.is_empty());
+        assert_eq!(live.counts().get(Fault::NoSrgb) > 0, !rules.is_empty());
         // The sky, two points on the ball, the overlay's panel and its legend: none of them moves.
         [(2, 2), (320, 80), (290, 90), (2, 358), (78, 312)].map(|(x, y)| picture.at(x, y))
     });
