@@ -5,7 +5,7 @@ use std::ffi::{CStr, c_char, c_void};
 use ash::vk::{self, Handle};
 
 use crate::table::{hook_for, remember};
-use crate::{Allocator, Hook, Layer, Link, dispatch_key, hooks, next};
+use crate::{Allocator, Hook, Layer, Link, bottom, dispatch_key, hooks, next};
 
 /// `VkNegotiateLayerInterface`, which ash lacks.
 #[repr(C)]
@@ -24,8 +24,13 @@ pub fn negotiate<L: Layer>(interface: &mut Negotiation) -> vk::Result {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     }
     interface.version = 2;
-    interface.get_instance_proc_addr = Some(get_instance_proc_addr::<L>);
-    interface.get_device_proc_addr = Some(get_device_proc_addr::<L>);
+    if L::GOES_TO_THE_BOTTOM {
+        interface.get_instance_proc_addr = Some(bottom::get_instance_proc_addr::<L>);
+        interface.get_device_proc_addr = Some(bottom::get_device_proc_addr);
+    } else {
+        interface.get_instance_proc_addr = Some(get_instance_proc_addr::<L>);
+        interface.get_device_proc_addr = Some(get_device_proc_addr::<L>);
+    }
     interface.get_physical_device_proc_addr = None;
     vk::Result::SUCCESS
 }
@@ -43,7 +48,7 @@ fn device_hooks<L: Layer>() -> Vec<Hook> {
     [hooks![PFN_vkGetDeviceProcAddr => get_device_proc_addr::<L>], L::device_hooks()].concat()
 }
 
-unsafe extern "system" fn get_instance_proc_addr<L: Layer>(
+pub(crate) unsafe extern "system" fn get_instance_proc_addr<L: Layer>(
     instance: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
@@ -61,17 +66,19 @@ unsafe extern "system" fn get_instance_proc_addr<L: Layer>(
     }
 }
 
-unsafe extern "system" fn get_device_proc_addr<L: Layer>(
+pub(crate) unsafe extern "system" fn get_device_proc_addr<L: Layer>(
     device: vk::Device,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
     // SAFETY: the caller's arguments.
     unsafe {
         let text = CStr::from_ptr(name);
-        hook_for(L::added_device_hooks(), text).or_else(|| {
-            let below = next!(device, PFN_vkGetDeviceProcAddr)(device, name)?;
-            hook_for(device_hooks::<L>(), text).or(Some(below))
-        })
+        let below = next!(device, PFN_vkGetDeviceProcAddr)(device, name);
+        if !L::serves(device) {
+            return below;
+        }
+        let hook = below.and_then(|_| hook_for(device_hooks::<L>(), text));
+        hook_for(L::added_device_hooks(), text).or(hook).or(below)
     }
 }
 

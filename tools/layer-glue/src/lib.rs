@@ -7,6 +7,7 @@
 //! Every hook rests on one promise, which its `SAFETY` comment calls "the caller's arguments":
 //! the program passes what the specification demands of that Vulkan function.
 
+mod bottom;
 mod entry;
 mod link;
 mod lists;
@@ -20,13 +21,16 @@ use ash::vk;
 pub use entry::{Negotiation, negotiate};
 pub use link::Link;
 pub use lists::{answer, fetch, find_in_chain, slice};
-pub use table::{Hook, adopt, dispatch_key, lookup};
+pub use table::{Hook, dispatch_key, lookup};
 
 /// The allocator argument of a Vulkan function.
 pub type Allocator<'a> = *const vk::AllocationCallbacks<'a>;
 
 /// What a layer does. A hook also answers to its name with `KHR` or `EXT` added.
 pub trait Layer {
+    /// Whether the layer moves itself below all others, wherever the loader has put it.
+    const GOES_TO_THE_BOTTOM: bool = false;
+
     /// Hooks for functions of an instance or a physical device.
     /// Each is handed out only if the next link has that function.
     fn instance_hooks() -> Vec<Hook>;
@@ -37,6 +41,14 @@ pub trait Layer {
     /// Device functions that the layer provides itself, whether or not the next link has them.
     fn added_device_hooks() -> Vec<Hook> {
         Vec::new()
+    }
+
+    /// Whether the device hooks apply to a device. If not, its calls pass the layer by.
+    ///
+    /// # Safety
+    /// `device` is live.
+    unsafe fn serves(_device: vk::Device) -> bool {
+        true
     }
 
     /// Stands in for `vkCreateInstance`. `create` calls the next link, and makes [`next!`] work.

@@ -48,16 +48,6 @@ pub unsafe fn dispatch_key(handle: impl Handle) -> usize {
     unsafe { *(handle.as_raw() as *const usize) }
 }
 
-/// Gives a queue or a command buffer that a layer fetched for itself its device's dispatch table.
-/// The loader does this only for those that the program fetches.
-///
-/// # Safety
-/// `child` is a live dispatchable handle that belongs to the live `device`.
-pub unsafe fn adopt(device: vk::Device, child: impl Handle) {
-    // SAFETY: the first word of a dispatchable object is reserved for the loader.
-    unsafe { *(child.as_raw() as *mut usize) = dispatch_key(device) }
-}
-
 /// What [`next!`] calls.
 ///
 /// # Safety
