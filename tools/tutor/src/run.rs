@@ -1,30 +1,62 @@
-//! `cargo tutor run`: sets up what is missing, then starts the chapter.
+//! `cargo tutor run`: sets up what is missing, chooses the display, then starts the chapter.
 
 use std::ffi::OsString;
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 
+use crate::display::{Layer, REFRESH_HZ, Settings, Wait};
 use crate::process::hand_over;
 use crate::program::Program;
-use crate::setup::{self, Part};
-use crate::workspace;
+use crate::setup::{self, Part, Survey};
+use crate::xserver::XServer;
+use crate::{Usage, printable, workspace};
+
+/// How the name of lavapipe's device begins.
+const LAVAPIPE: &str = "llvmpipe";
 
 #[derive(clap::Args)]
 pub struct RunArgs {
+    /// native, or a simulated display that waits in acquire, present, submit or fence
+    /// [default: acquire on lavapipe, and native on a GPU]
+    #[arg(long, value_name = "KIND", overrides_with = "display")]
+    display: Option<String>,
+    /// The simulated display's refresh rate, from 10 to 500 [default: 60]
+    #[arg(long, value_name = "HZ", allow_negative_numbers = true, overrides_with = "refresh")]
+    refresh: Option<String>,
     /// A chapter (2, 02, chapter-02) or a variation, then flags for it
     #[arg(required = true, trailing_var_arg = true, value_name = "CHAPTER")]
     words: Vec<OsString>,
 }
 
-pub fn run(RunArgs { mut words }: RunArgs, yes: bool) -> Result<bool> {
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Choice {
+    /// Simulated if the chapter is going to use lavapipe.
+    Automatic,
+    Native,
+    Simulated(Settings),
+}
+
+pub fn run(RunArgs { display, refresh, mut words }: RunArgs, yes: bool) -> Result<bool> {
     let program = Program::find(&words.remove(0).to_string_lossy())?;
+    let display = take(&mut words, "--display").or(display);
+    let refresh = take(&mut words, "--refresh").or(refresh);
+    let choice = choose(display.as_deref(), refresh.as_deref())?;
     let has =
         |flag: &str| words.iter().any(|it| it.to_string_lossy().split('=').next() == Some(flag));
+    let is_asked_for = matches!(choice, Choice::Simulated(_));
+    if is_asked_for && has("--headless") {
+        bail!(Usage("a simulated display needs a window; leave out --headless".into()));
+    }
+
     let mut command = Command::new(program.build()?);
     command.args(words.iter().filter(|it| *it != "--yes" && *it != "--"));
     if !has("--help") && !has("-h") {
-        let parts = [(!has("--headless"), Part::WindowLibraries), (has("--validate"), Part::Layer)];
+        let parts = [
+            (!has("--headless"), Part::WindowLibraries),
+            (has("--validate"), Part::Layer),
+            (is_asked_for && cfg!(target_os = "linux"), Part::SoftwareDriver),
+        ];
         let parts: Vec<_> =
             parts.into_iter().filter_map(|(wanted, part)| wanted.then_some(part)).collect();
         let survey = setup::ensure(&parts, yes || has("--yes"))?;
@@ -33,6 +65,166 @@ pub fn run(RunArgs { mut words }: RunArgs, yes: bool) -> Result<bool> {
                 .arg("--screenshot")
                 .arg(workspace::target()?.join(format!("{}.png", program.name)));
         }
+        if !has("--headless") {
+            let device = take(&mut words.clone(), "--device");
+            set_up_display(choice, device.as_deref(), &survey, &mut command)?;
+        }
     }
     hand_over(command)
+}
+
+/// Removes each `flag VALUE` and `flag=VALUE` from `words`, and returns the last value.
+fn take(words: &mut Vec<OsString>, flag: &str) -> Option<String> {
+    let (mut value, mut rest) = (None, std::mem::take(words).into_iter());
+    while let Some(word) = rest.next() {
+        match word.to_string_lossy().strip_prefix(flag) {
+            Some("") => value = Some(rest.next().unwrap_or_default().to_string_lossy().into()),
+            Some(tail) if tail.starts_with('=') => value = Some(tail[1..].to_owned()),
+            _ => words.push(word),
+        }
+    }
+    value
+}
+
+fn choose(display: Option<&str>, refresh: Option<&str>) -> Result<Choice, Usage> {
+    let mut settings = Settings::default();
+    if let Some(text) = refresh {
+        let (least, most) = REFRESH_HZ.into_inner();
+        let hz = text.to_lowercase().trim_end_matches("hz").trim().parse().ok();
+        settings.refresh_hz = hz.filter(|hz| REFRESH_HZ.contains(hz)).ok_or_else(|| {
+            Usage(format!("--refresh takes a number from {least} to {most}, not '{text}'"))
+        })?;
+    }
+    match (display.map(str::to_lowercase).as_deref(), refresh) {
+        (None, None) => return Ok(Choice::Automatic),
+        (None, Some(_)) => {}
+        (Some("native"), None) => return Ok(Choice::Native),
+        (Some("native"), Some(_)) => {
+            return Err(Usage(
+                "--refresh is for a simulated display; leave out either it or --display native"
+                    .into(),
+            ));
+        }
+        (Some(text), _) => {
+            settings.wait =
+                Wait::ALL.into_iter().find(|it| it.name() == text).ok_or_else(|| {
+                    let kinds = Wait::ALL.map(Wait::name).join(", ");
+                    Usage(format!("there is no display '{text}'; choose from native, {kinds}"))
+                })?;
+        }
+    }
+    Ok(Choice::Simulated(settings))
+}
+
+/// The names of the usable devices that a chapter's `--device` leaves it to choose from.
+fn candidates<'a>(devices: &'a [setup::Device], wanted: Option<&str>) -> Vec<&'a str> {
+    let wanted = wanted.unwrap_or_default().to_lowercase();
+    // A longer number is part of a name, as in `--device 4070`.
+    let index = wanted.parse::<usize>().ok().filter(|&it| it < devices.len() || wanted.len() < 3);
+    let selected = devices.iter().enumerate().filter(|(at, device)| {
+        index.map_or_else(|| device.name.to_lowercase().contains(&wanted), |it| it == *at)
+    });
+    selected.filter(|(_, it)| it.lacks.is_none()).map(|(_, it)| it.name.as_str()).collect()
+}
+
+fn set_up_display(
+    choice: Choice,
+    device: Option<&str>,
+    survey: &Survey,
+    command: &mut Command,
+) -> Result<()> {
+    let names = candidates(&survey.devices, device);
+    // A chapter takes lavapipe only if it has no other choice.
+    let other = names.iter().find(|name| !name.starts_with(LAVAPIPE));
+    let has_lavapipe = names.iter().any(|name| name.starts_with(LAVAPIPE));
+    let settings = match (choice, other) {
+        // The chapter itself says what is wrong with `--device`.
+        _ if names.is_empty() => return Ok(()),
+        (Choice::Automatic, None) if survey.display.opens => Settings::default(),
+        (Choice::Native | Choice::Automatic, _) => return Ok(()),
+        (Choice::Simulated(_), Some(name)) if device.is_some() && !has_lavapipe => {
+            bail!(Usage(format!(
+                "a simulated display needs lavapipe, not {name}; leave out --device"
+            )))
+        }
+        (Choice::Simulated(settings), _) => settings,
+    };
+    match simulate(settings, survey, command) {
+        Ok(()) if other.is_some() => {
+            eprintln!(
+                "notice: a simulated display needs lavapipe, so this run does not use your GPU"
+            );
+            command.args(["--device", LAVAPIPE]);
+        }
+        Ok(()) => {}
+        Err(error) => eprintln!(
+            "notice: running without the simulated display: {}",
+            printable(&format!("{error:#}"))
+        ),
+    }
+    Ok(())
+}
+
+/// Changes `command` only if the layer can start.
+fn simulate(settings: Settings, survey: &Survey, command: &mut Command) -> Result<()> {
+    ensure!(survey.display.opens, "no window can open here");
+    // On Wayland the compositor's own pace is added to the layer's, so Xwayland is better.
+    let x11 = XServer::own()
+        .filter(|it| it.has_full_colour() && survey.display.missing_for_x11.is_empty());
+    let is_wayland = survey.display.name.as_ref().is_some_and(|it| it.starts_with("WAYLAND"));
+    let layer = Layer::build()?;
+    ensure!(x11.is_some() || is_wayland, "it needs an X server with 24-bit colour");
+    layer.check()?;
+    layer.add(settings, command)?;
+    if let Some(server) = x11 {
+        server.host(command);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_displays_flags_are_taken_from_among_the_chapters() {
+        let line = "--display fence --json --refresh=144 --display=submit --displays --refresh";
+        let mut words: Vec<OsString> = line.split(' ').map(Into::into).collect();
+        assert_eq!(take(&mut words, "--display").unwrap(), "submit");
+        assert_eq!(take(&mut words, "--refresh").unwrap(), "");
+        assert_eq!(take(&mut words, "--refresh"), None);
+        assert_eq!(words, ["--json", "--displays"]);
+    }
+
+    #[test]
+    fn a_display_is_chosen_as_people_type_it() {
+        let fast = Settings { refresh_hz: 144.0, ..Settings::default() };
+        assert_eq!(choose(None, None).unwrap(), Choice::Automatic);
+        assert_eq!(choose(Some("Native"), None).unwrap(), Choice::Native);
+        assert_eq!(choose(None, Some("144Hz")).unwrap(), Choice::Simulated(fast));
+        assert_eq!(
+            choose(Some("FENCE"), Some("144")).unwrap(),
+            Choice::Simulated(Settings { wait: Wait::Fence, ..fast })
+        );
+        for refresh in ["", "0", "-60", "9.9", "501", "nan", "inf", "fast"] {
+            assert!(choose(None, Some(refresh)).is_err(), "{refresh}");
+        }
+        assert!(choose(Some("native"), Some("60")).is_err() && choose(Some(""), None).is_err());
+    }
+
+    #[test]
+    fn the_device_flag_selects_as_it_does_in_a_chapter() {
+        let devices = serde_json::json!([
+            { "name": "Old GPU", "kind": "integrated", "lacks": "Vulkan 1.3" },
+            { "name": "RTX 4070", "kind": "discrete" },
+            { "name": "llvmpipe (LLVM 15)", "kind": "software" },
+        ]);
+        let devices: Vec<setup::Device> = serde_json::from_value(devices).unwrap();
+        let (gpu, lavapipe) = ("RTX 4070", "llvmpipe (LLVM 15)");
+        assert_eq!(candidates(&devices, None), [gpu, lavapipe]);
+        for (wanted, name) in [("2", lavapipe), ("LLVM", lavapipe), ("1", gpu), ("4070", gpu)] {
+            assert_eq!(candidates(&devices, Some(wanted)), [name], "{wanted}");
+        }
+        assert!(["0", "15", "radeon"].iter().all(|it| candidates(&devices, Some(it)).is_empty()));
+    }
 }

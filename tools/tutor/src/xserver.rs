@@ -4,6 +4,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use x11rb::connection::Connection;
 use x11rb::protocol::xproto::{ClientMessageEvent, ConfigureWindowAux, ConnectionExt, EventMask};
 
 use crate::process::{Running, eventually};
@@ -49,6 +50,12 @@ impl XServer {
             .env("DISPLAY", &self.display)
             .env_remove("WAYLAND_DISPLAY")
             .env_remove("WAYLAND_SOCKET")
+    }
+
+    /// Whether it answers, and has eight bits for each colour.
+    pub fn has_full_colour(&self) -> bool {
+        let connection = x11rb::connect(Some(&self.display));
+        connection.is_ok_and(|(x, screen)| x.setup().roots[screen].root_depth == 24)
     }
 
     /// Does what a window manager does when the close button is clicked.
