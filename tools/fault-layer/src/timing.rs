@@ -189,7 +189,9 @@ unsafe extern "system" fn dispatch(commands: vk::CommandBuffer, x: u32, y: u32, 
     let is_slow = state::has_begun(Fault::GpuSlowsDown, frame)
         || (state::has(Fault::GpuSpeedsUp) && !state::has_begun(Fault::GpuSpeedsUp, frame));
     for _ in 0..=u8::from(is_slow) {
-        state::count(Counter::Dispatches);
+        if state::start_up_is_over() {
+            state::count(Counter::DispatchesAfterStart);
+        }
         // SAFETY: the caller's arguments.
         unsafe { next!(commands, PFN_vkCmdDispatch)(commands, x, y, z) }
     }

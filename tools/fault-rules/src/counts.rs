@@ -77,8 +77,8 @@ named! {
         /// Waits for an idle queue or device, after start-up.
         IdleWaits = "idle_waits",
 
-        /// Compute dispatches that reached the driver. A slowed dispatch counts twice.
-        Dispatches = "dispatches",
+        /// Compute dispatches that reached the driver after start-up. A slowed one counts twice.
+        DispatchesAfterStart = "dispatches_after_start",
         /// Calls to `vkCmdCopyQueryPoolResults` for timestamps.
         TimestampCopies = "timestamp_copies",
         /// Calls to `vkGetQueryPoolResults` that gave timestamps, after start-up.

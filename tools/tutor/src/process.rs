@@ -22,9 +22,16 @@ pub fn eventually(time: Duration, mut condition: impl FnMut() -> bool) -> bool {
         if start.elapsed() > time {
             return false;
         }
-        std::thread::sleep(Duration::from_millis(2));
+        // A long wait is checked less often, which leaves the CPU to what is waited for.
+        let [least, most] = [2, 20].map(Duration::from_millis);
+        std::thread::sleep((start.elapsed() / 50).clamp(least, most));
     }
     true
+}
+
+/// How many threads can run at once here.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// A child in a process group of its own. Dropping it ends the group.

@@ -64,7 +64,7 @@ pub fn build(folder: &Path, selection: &[&str], name: &str) -> Result<PathBuf> {
         .stderr(Stdio::inherit())
         .output()
         .context("running cargo")?;
-    ensure!(output.status.success(), "{name} does not build; mend the errors above");
+    ensure!(output.status.success(), "{name} does not build; fix the errors above");
     let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
     let artifact = messages
         .flatten()

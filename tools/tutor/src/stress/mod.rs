@@ -1,5 +1,6 @@
 //! `cargo tutor stress`: any Vulkan program, on a driver that does every rare thing it may.
 
+mod pool;
 pub mod scenarios;
 mod trial;
 
@@ -10,6 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use crate::faults::{Counter, Rule};
+use crate::process::cores;
 use crate::program::Program;
 use crate::setup::{self, Part};
 use crate::workspace::on_path;
@@ -39,6 +41,9 @@ pub struct Args {
     /// Use your own X display and GPU, and not a private server with lavapipe
     #[arg(long)]
     own_display: bool,
+    /// Scenarios to run at once [default: up to 4 for a chapter, 1 for any other program]
+    #[arg(long, value_name = "N", conflicts_with = "own_display", value_parser = clap::value_parser!(u8).range(1..=16))]
+    jobs: Option<u8>,
     /// List the scenarios
     #[arg(long)]
     list: bool,
@@ -66,17 +71,14 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
         return Ok(true);
     }
     let words = command_line(args)?;
-    let server = server(args.own_display, yes)?;
-    let rig = Rig {
-        words: &words,
-        layer: &faults::build()?,
-        server: &server,
-        patience: Duration::from_secs(args.timeout),
-    };
+    let (servers, layer) = (servers(args, chosen.len(), yes)?, faults::build()?);
+    let patience = Duration::from_secs(args.timeout);
+    let rig = |server| Rig { words: &words, layer: &layer, server, patience };
+    let rigs: Vec<_> = servers.iter().map(rig).collect();
 
     let (mut rows, mut outcomes) = (Vec::new(), Vec::new());
-    for scenario in &chosen {
-        let Trial { outcome, detail, counts } = rig.run(scenario)?;
+    pool::run(&rigs, &chosen, Rig::run, |scenario, trial| {
+        let Trial { outcome, detail, counts } = trial?;
         let is_unfit = counts.get(Counter::ValidationPosition) == 0
             || (scenario.name == "baseline"
                 && counts.get(Counter::Presents) == 0
@@ -110,7 +112,8 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
             "cause": cause, "page": page, "repeat": repeat, "counts": counts.by_name(),
         }));
         outcomes.push(outcome);
-    }
+        Ok(())
+    })?;
     let failed = outcomes.iter().filter(|it| it.is_failure()).count();
     let passed = outcomes.iter().filter(|&&it| it == Outcome::Passed).count();
     if args.json {
@@ -125,6 +128,19 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
         );
     }
     Ok(failed == 0)
+}
+
+/// One X server for each scenario that runs at once: a covered window may stop drawing.
+fn servers(args: &Args, scenarios: usize, yes: bool) -> Result<Vec<XServer>> {
+    let mut servers = vec![server(args.own_display, yes)?];
+    if !args.own_display && on_path("Xvfb") {
+        // Two copies of somebody's program might fight over a file or a port.
+        let usual = if args.chapter.is_some() { (cores() + 1).min(4) } else { 1 };
+        for _ in 1..args.jobs.map_or(usual, usize::from).min(scenarios) {
+            servers.push(XServer::private()?);
+        }
+    }
+    Ok(servers)
 }
 
 fn command_line(args: &Args) -> Result<Vec<OsString>> {

@@ -14,7 +14,7 @@ fn the_book_is_fresh() {
 }
 
 #[test]
-fn check_finds_a_stale_listing_a_dead_link_and_a_missing_step_and_update_mends_the_first() {
+fn check_finds_a_stale_listing_a_dead_link_and_a_missing_step_and_update_fixes_the_first() {
     let checkout = Checkout::new();
     let check = |code| exits(code, &mut checkout.tutor("book --check")).stdout;
     checkout.edit(
@@ -60,14 +60,19 @@ fn commands() -> BTreeSet<String> {
     commands
 }
 
-#[test]
-fn every_command_in_the_book_runs() {
+/// The commands are shared out among tests that can run at once. `other` takes all the rest.
+const GROUPS: [&str; 3] = ["tutor compare", "tutor lab", "--figures"];
+
+for_each_program!(slow every_command_in_the_book_runs: compare "tutor compare", lab "tutor lab", figures "--figures", other "other");
+fn every_command_in_the_book_runs(group: &str) {
     let (checkout, server, commands) = (Checkout::new(), XServer::private().unwrap(), commands());
     std::os::unix::fs::symlink(binary("4"), checkout.path("my-renderer")).unwrap();
     assert!(commands.len() > 30 && commands.contains("cargo tutor run 2"));
-    // An exercise is checked after it is handed out, and the figures are replaced last.
-    let mut commands = Vec::from_iter(commands);
-    commands.sort_by_key(|it| (it.contains("--figures"), it.contains("--check")));
+    let group_of = |line: &str| GROUPS.into_iter().find(|it| line.contains(it)).unwrap_or("other");
+    let mut commands = Vec::from_iter(commands.into_iter().filter(|it| group_of(it) == group));
+    assert!(!commands.is_empty());
+    // An exercise is checked after it is handed out.
+    commands.sort_by_key(|it| it.contains("--check"));
 
     for line in commands {
         let words: Vec<_> = line.split_whitespace().collect();
@@ -79,7 +84,7 @@ fn every_command_in_the_book_runs() {
                 );
                 continue;
             }
-            ["cargo", "tutor", "test"] => (tutor("test"), "-- --list"),
+            ["cargo", "tutor", "test", ..] => (tutor(&words[2..].join(" ")), "-- --list"),
             ["cargo", "test", ..] => (isolated(env!("CARGO"), &words[1..].join(" ")), "-- --list"),
             ["cargo", "run", ..] => (
                 isolated(env!("CARGO"), &words[1..].join(" ")),
@@ -103,10 +108,10 @@ fn every_command_in_the_book_runs() {
             }
             _ => panic!("this test does not know how to run `{line}`"),
         };
-        let is_unmended = words.contains(&"lab") && words.contains(&"--check");
+        let is_unfixed = words.contains(&"lab") && words.contains(&"--check");
         let is_unseen = line.ends_with("missing-depth-barrier") && !has_modern_layer();
         exits(
-            i32::from(is_unmended || is_unseen),
+            i32::from(is_unfixed || is_unseen),
             server.host(command.args(more.split_whitespace())),
         );
     }

@@ -1,7 +1,9 @@
 //! Every program survives every legal driver, and `cargo tutor stress` notices one that does not.
 
+mod layer;
+
 use serde_json::Value;
-use tutor::faults::{Counter, Fault, Faults, Rule};
+use tutor::faults::{Counter, Counts, Fault, Faults, Rule};
 use tutor::lab::mistakes::Mistake;
 use tutor::lab::scratch::Scratch;
 use tutor::program::Program;
@@ -16,18 +18,33 @@ fn stress(code: i32, command: &mut std::process::Command) -> Vec<Value> {
     serde_json::from_value(results["scenarios"].take()).unwrap()
 }
 
-for_each_program!(passes_every_scenario);
-fn passes_every_scenario(name: &str) {
-    let seed = name.len() + usize::from(name.as_bytes()[0]);
-    let rows = stress(0, &mut tutor(&format!("stress {name} --json --timeout 60 --seed {seed}")));
-    assert_eq!(rows.len(), scenarios::all(0).len());
+/// Runs `stress` on a chapter, which must pass each scenario and leave nothing behind.
+fn passes(name: &str, flags: &str) -> Vec<Value> {
+    let rows = stress(0, &mut tutor(&format!("stress {name} --json --timeout 60 {flags}")));
     for row in &rows {
         assert_eq!(row["outcome"], "passed", "{row}");
         assert_eq!(row["counts"]["validation_position"], 1, "validation is above the faults");
-        for left in ["live_objects", "unwaited_acquires"] {
-            assert!(row["counts"][left] == 0, "{left}: {row}");
+        for left in ["live_objects", "live_bytes", "live_swapchains", "unwaited_acquires"] {
+            assert_eq!(row["counts"][left], 0, "{left}: {row}");
         }
     }
+    rows
+}
+
+for_each_program!(passes_the_commonest_scenarios: one "1", four "4");
+fn passes_the_commonest_scenarios(name: &str) {
+    let names =
+        ["acquire-out-of-date", "zero-extent", "image-count-changes", "device-lost-present"];
+    let rows = passes(name, &format!("--only {}", names.join(",")));
+    assert_eq!(rows.iter().map(|it| &it["name"]).collect::<Vec<_>>(), names);
+}
+
+for_each_program!(slow passes_every_scenario);
+fn passes_every_scenario(name: &str) {
+    let seed = name.len() + usize::from(name.as_bytes()[0]);
+    // Other tests keep the cores busy already.
+    let rows = passes(name, &format!("--jobs 1 --seed {seed}"));
+    assert_eq!(rows.len(), scenarios::all(0).len());
     let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
     assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 1);
     assert_eq!(row("zero-extent")["counts"]["swapchain_creations"], 2);
@@ -44,55 +61,70 @@ fn passes_every_scenario(name: &str) {
     }
 }
 
-for_each_program!(survives_random_mixes_with_other_slot_counts: two "2", four "4", timeline "timeline", stall_free "stall-free", late_present "late-present");
+for_each_program!(slow survives_random_mixes_with_other_slot_counts: two "2", four "4", ..variations);
 fn survives_random_mixes_with_other_slot_counts(name: &str) {
     for slots in [1, 3, 8] {
-        let only = "--only acquire-out-of-date,present-out-of-date,random";
-        let rows = stress(
-            0,
-            &mut tutor(&format!(
-                "stress {name} --json --timeout 60 {only} --seed {slots} -- --frames-in-flight {slots}"
-            )),
-        );
-        assert!(rows.iter().all(|row| row["outcome"] == "passed"), "{rows:?}");
+        let only = "--jobs 1 --only acquire-out-of-date,present-out-of-date,random";
+        let rows = passes(name, &format!("{only} --seed {slots} -- --frames-in-flight {slots}"));
+        assert_eq!(rows.len(), 3);
     }
 }
 
-for_each_program!(cleans_up_whichever_creation_fails);
+/// Runs three frames and a rebuild, in which the creation with this number fails.
+fn fail_creation(server: &XServer, name: &str, flags: &str, creation: u64) -> Counts {
+    let mut command = chapter(name, &format!("{LIGHT} --frames 3 {flags}"));
+    let rules = [Fault::AcquireOutOfDate.at(&[2]), Fault::ObjectFails.at_each([creation])];
+    let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+    let (finished, counts) = (run(&mut command), faults.counts().unwrap());
+    let errors: Vec<_> = finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
+    let has_failed = counts.get(Fault::ObjectFails) == 1;
+    match (finished.code(), &errors[..]) {
+        (Some(0), []) if !has_failed => {}
+        // A swapchain whose image views fail is tried again.
+        (Some(0), []) if counts.get(Counter::SwapchainCreations) == 3 => {}
+        (Some(1), [line]) if has_failed && line.contains("memory ran out") => {}
+        _ => panic!("creation {creation}: {finished:?} {counts:?}"),
+    }
+    assert_eq!(counts.leaks(), [], "creation {creation}");
+    counts
+}
+
+for_each_program!(slow cleans_up_whichever_creation_fails);
 fn cleans_up_whichever_creation_fails(name: &str) {
     let server = XServer::private().unwrap();
-    let attempt = |rules: &[Rule], flags: &str| {
-        let mut command = chapter(name, &format!("{LIGHT} {flags}"));
-        let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
-        (run(&mut command), faults.counts().unwrap())
-    };
-    // Counting from the end skips the calibration, which is the same in every program.
-    let all = attempt(&[Fault::AcquireOutOfDate.at(&[2])], "--frames 3").1.get(Counter::Creations);
-    let mut fatal = 0;
-    for creation in (1..=all).rev().take(if name == "4" { usize::MAX } else { 45 }) {
-        let rules = [Fault::AcquireOutOfDate.at(&[2]), Fault::ObjectFails.at_each([creation])];
-        let (finished, counts) = attempt(&rules, "--frames 3");
-        let errors: Vec<_> =
-            finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
-        match (finished.code(), &errors[..]) {
-            // A swapchain that fails is tried again.
-            (Some(0), []) => {}
-            (Some(1), [line]) if line.contains("memory ran out") => fatal += 1,
-            _ => panic!("creation {creation}: {finished:?}"),
-        }
-        assert_eq!(counts.get(Counter::LiveObjects), 0, "creation {creation}");
+    let all = fail_creation(&server, name, "", u64::MAX).get(Counter::Creations);
+    assert!(all > 30, "only {all} creations were counted");
+    // The run past the end shows that every run makes the same number, so none was skipped.
+    for creation in 1..=all + 1 {
+        let counts = fail_creation(&server, name, "", creation);
+        assert_eq!(counts.get(Fault::ObjectFails) == 1, creation <= all, "{creation} of {all}");
+        assert!(creation <= all || counts.get(Counter::Creations) == all, "{counts:?}");
     }
-    assert!(fatal > 15, "only {fatal} failures were fatal");
 }
 
-for_each_program!(survives_a_thousand_real_resizes);
+/// Calibration repeats one trial for as long as it needs, so its creations have no fixed number.
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn cleans_up_whichever_creation_fails_up_to_the_calibration_of_a_load() {
+    let server = XServer::private().unwrap();
+    let unloaded = fail_creation(&server, "4", "", u64::MAX).get(Counter::Creations);
+    // The load adds a few objects, and two more for each trial. It makes six trials or more.
+    for creation in 1..=unloaded + 12 {
+        let counts = fail_creation(&server, "4", "--gpu-ms 1", creation);
+        assert_eq!(counts.get(Fault::ObjectFails), 1, "creation {creation}");
+    }
+}
+
+/// The objects and the bytes that were alive at the last present.
+fn held(counts: &Counts) -> [u64; 2] {
+    [counts.get(Counter::ObjectsInLastFrame), counts.get(Counter::BytesInLastFrame)]
+}
+
+for_each_program!(slow survives_a_thousand_real_resizes);
 fn survives_a_thousand_real_resizes(name: &str) {
     let server = XServer::private().unwrap();
     let mut live = Live::start(&server, &[], chapter(name, LIGHT));
     live.draws(20);
-    let held = |counts: &tutor::faults::Counts| {
-        [counts.get(Counter::ObjectsInLastFrame), counts.get(Counter::BytesInLastFrame)]
-    };
     let before = held(&live.counts());
     for step in 0..1000 {
         let size =
@@ -117,6 +149,7 @@ fn survives_a_thousand_real_resizes(name: &str) {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_in_a_storm() {
     let server = XServer::private().unwrap();
     for driver in [vec![], vec![Fault::NoMaintenance1.always()]] {
@@ -231,6 +264,7 @@ fn an_unsupported_present_mode_falls_back_with_a_notice() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
     let broken = |name: &str| {
         let mistake = Mistake::find(name).unwrap();
@@ -275,6 +309,7 @@ fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn stress_tells_quitting_at_a_fault_from_running_out_of_frames() {
     let rows = |code, scenarios: &str, flags: &str| {
         let mut command = tutor(&format!("stress --json --timeout 60 --only {scenarios} -- sh -c"));
@@ -295,6 +330,7 @@ fn stress_refuses_what_it_cannot_test() {
     refuses(1, &["presented no Vulkan frame"], &mut tutor("stress -- true"));
     refuses(1, &["cannot start"], &mut tutor("stress -- ./no-such-renderer"));
     refuses(2, &["--list"], &mut tutor("stress 2 --only nonesuch"));
+    exits(2, &mut tutor("stress 2 --jobs 0"));
     refuses(2, &["name a chapter"], &mut tutor("stress"));
 }
 

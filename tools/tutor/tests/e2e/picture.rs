@@ -1,6 +1,6 @@
 //! What the picture shows.
 
-use tutor::program::Program;
+use std::sync::LazyLock;
 
 use crate::support::*;
 
@@ -19,17 +19,14 @@ fn is_frame([r, _, b]: [u8; 3]) -> bool {
     b > 105 && b > r
 }
 
-#[test]
-fn every_program_and_slot_count_draws_the_same_pixels() {
-    let first = frame("1", "");
-    for name in Program::all().iter().map(Program::short_name) {
-        for slots in slot_counts(&name) {
-            // The loads and the resizes on the way must leave no trace.
-            let flags = format!(
-                "--frames-in-flight {slots} --cpu-ms 1 --gpu-ms 2 --jitter 1 --resize-every 8"
-            );
-            assert!(frame(&name, &flags).pixels == first.pixels, "{name} with {slots} slots");
-        }
+for_each_program!(draws_chapter_ones_pixels_with_any_slot_count);
+fn draws_chapter_ones_pixels_with_any_slot_count(name: &str) {
+    static FIRST: LazyLock<Picture> = LazyLock::new(|| frame("1", ""));
+    for slots in slot_counts(name) {
+        // The loads and the resizes on the way must leave no trace.
+        let flags =
+            format!("--frames-in-flight {slots} --cpu-ms 1 --gpu-ms 2 --jitter 1 --resize-every 8");
+        assert!(frame(name, &flags).pixels == FIRST.pixels, "{slots} slots");
     }
 }
 

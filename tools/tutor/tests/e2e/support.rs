@@ -24,9 +24,26 @@ pub const LIGHT: &str = "--validate --json --cpu-ms 0 --gpu-ms 0 --size 320x240"
 pub static LAYER: LazyLock<PathBuf> = LazyLock::new(|| faults::build().unwrap());
 
 /// Makes a test for each chapter and variation out of a function that takes its name.
+///
+/// - `for_each_program!(check)` makes quick tests, and `for_each_program!(slow check)` slow ones.
+/// - `(check: two "2", timeline "timeline")` takes only those programs.
+/// - `(check: two "2", ..variations)` takes chapter 2 and every variation.
 macro_rules! for_each_program {
-    ($check:ident) => {
-        crate::support::for_each_program!($check: one "1", two "2", three "3", four "4", timeline "timeline", stall_free "stall-free", late_present "late-present");
+    ($($words:ident)+) => {
+        crate::support::for_each_program!($($words)+: one "1", two "2", three "3", four "4", ..variations);
+    };
+    ($($words:ident)+: $($test:ident $name:literal,)* ..variations) => {
+        crate::support::for_each_program!($($words)+: $($test $name,)*
+            // A new variation gets a line here.
+            timeline "timeline",
+            stall_free "stall-free",
+            late_present "late-present"
+        );
+    };
+    (slow $check:ident: $($test:ident $name:literal),*) => {
+        mod $check {
+            $(#[test] #[ignore = "slow: cargo tutor test --full"] fn $test() { super::$check($name) })*
+        }
     };
     ($check:ident: $($test:ident $name:literal),*) => {
         mod $check {
@@ -70,7 +87,19 @@ pub fn tutor(arguments: &str) -> Command {
 
 /// The time allowed includes any building that the command does.
 pub fn run(command: &mut Command) -> Finished {
+    let _turn = exercise_lock(command);
     process::run(command, 10 * PATIENCE).unwrap()
+}
+
+/// Every copy of one exercise is built to the same path, so only one may be checked at a time.
+fn exercise_lock(command: &Command) -> Option<File> {
+    let arguments: Vec<_> = command.get_args().filter_map(|it| it.to_str()).collect();
+    let ["lab", name, "--check"] = arguments[..] else { return None };
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("exercise-{name}.lock"));
+    workspace::write(&path, "").unwrap();
+    let file = File::open(path).unwrap();
+    file.lock().unwrap();
+    Some(file)
 }
 
 #[track_caller]
@@ -130,6 +159,14 @@ pub fn folder() -> TempDir {
     tempfile::tempdir().unwrap()
 }
 
+/// Writes a shell script that can be run.
+pub fn write_script(path: &Path, script: &str) {
+    // A child writes it. If this process had it open while another thread started a program,
+    // running it would fail with "text file busy".
+    let write = "printf '#!/bin/sh\\n%s\\n' \"$1\" > \"$0\" && chmod +x \"$0\"";
+    exits(0, Command::new("sh").args(["-c", write]).arg(path).arg(script));
+}
+
 /// Makes `library` fail to load in `command`, by putting an empty file of that name first.
 pub fn hide_library(library: &str, command: &mut Command) -> TempDir {
     let folder = folder();
@@ -181,10 +218,16 @@ impl Checkout {
 
     #[track_caller]
     pub fn edit(&self, file: &str, from: &str, to: &str) {
-        let text = workspace::read(&self.path(file)).unwrap();
-        assert!(text.contains(from), "{file} has no '{from}'");
-        fs::write(self.path(file), text.replace(from, to)).unwrap();
+        edit(&self.path(file), from, to);
     }
+}
+
+/// Replaces text that must be there.
+#[track_caller]
+pub fn edit(file: &Path, from: &str, to: &str) {
+    let text = workspace::read(file).unwrap();
+    assert!(text.contains(from), "{} has no '{from}'", file.display());
+    fs::write(file, text.replace(from, to)).unwrap();
 }
 
 /// A program that is drawing in a window, watched through the fault layer's counters.

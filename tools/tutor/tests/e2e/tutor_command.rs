@@ -1,7 +1,6 @@
 //! `run`, `doctor` and `diff`, and the set-up behind them.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 
 use tutor::program::Program;
 use tutor::workspace::{read, root};
@@ -38,8 +37,7 @@ fn run_shows_the_install_command_runs_it_and_carries_on() {
         ("sudo", "exec \"$@\""),
     ];
     for (name, script) in scripts {
-        fs::write(stage.path().join(name), format!("#!/bin/sh\n{script}\n")).unwrap();
-        fs::set_permissions(stage.path().join(name), fs::Permissions::from_mode(0o755)).unwrap();
+        write_script(&stage.path().join(name), script);
     }
     command.env("PATH", format!("{}:{}", stage.path().display(), std::env::var("PATH").unwrap()));
     let finished = exits(0, &mut command);
@@ -68,6 +66,24 @@ fn doctor_lists_each_part_and_a_remedy_for_each_gap() {
     let _hidden = hide_library("libvulkan.so.1", &mut command);
     let sick = exits(1, &mut command).stdout;
     assert!(sick.contains("loader     missing") && sick.matches("remedy: ").count() >= 3, "{sick}");
+}
+
+#[test]
+fn test_runs_the_quick_tests_or_the_slow_ones_or_all_that_are_named() {
+    // A Cargo that shows how it is asked to test, and does everything else as usual.
+    let stage = folder();
+    let cargo = stage.path().join("cargo");
+    let script = format!("[ $1 = test ] && exec echo \"$@\"; exec '{}' \"$@\"", env!("CARGO"));
+    write_script(&cargo, &script);
+    for (arguments, expected) in [
+        ("", "--"),
+        ("--full", "--tests -- --ignored"),
+        ("resize", "--tests resize -- --include-ignored"),
+        ("resize -- --ignored", "resize -- --ignored"),
+    ] {
+        let said = exits(0, tutor(&format!("test {arguments}")).env("CARGO", &cargo)).stdout;
+        assert_eq!(said, format!("test --workspace {expected}\n"));
+    }
 }
 
 #[test]
@@ -120,6 +136,7 @@ fn a_unified_diff_is_a_patch_from_one_program_to_the_next() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn plain_cargo_run_works_and_its_debug_build_validates() {
     let line = "run -q -p chapter-02-frames-in-flight -- --headless --json --frames 3";
     assert_eq!(report(&mut isolated(env!("CARGO"), line))["validation"], true);

@@ -189,8 +189,8 @@ fn a_scale_factor_of_two_doubles_the_window_and_the_overlay() {
     assert!(is_ball(picture.at(960, 250)));
 }
 
-#[test]
-fn it_runs_and_resizes_on_wayland() {
+for_each_program!(runs_and_resizes_on_wayland);
+fn runs_and_resizes_on_wayland(name: &str) {
     let runtime = folder();
     // On the system's own driver, since the newer one that CI also tests has no Wayland.
     let on_wayland = |mut command: Command| {
@@ -207,14 +207,11 @@ fn it_runs_and_resizes_on_wayland() {
     ));
     let _weston = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
     wait_until("weston is listening", || runtime.path().join("test").exists());
-    for name in Program::all().iter().map(Program::short_name) {
-        let command =
-            chapter(&name, &format!("{LIGHT} --frames 30 --resize-every 8 --device llvmpipe"));
-        let report = report(on_wayland(command).env("WAYLAND_DISPLAY", "test"));
-        assert_eq!(report["size"], serde_json::json!([240, 180]), "{name}");
-        assert!(
-            report["present_mode"] == "fifo" && report["swapchain_rebuilds"].as_u64() >= Some(3),
-            "{report}"
-        );
-    }
+    let command = chapter(name, &format!("{LIGHT} --frames 30 --resize-every 8 --device llvmpipe"));
+    let report = report(on_wayland(command).env("WAYLAND_DISPLAY", "test"));
+    assert_eq!(report["size"], serde_json::json!([240, 180]), "{name}");
+    assert!(
+        report["present_mode"] == "fifo" && report["swapchain_rebuilds"].as_u64() >= Some(3),
+        "{report}"
+    );
 }
