@@ -8,6 +8,7 @@ pub mod diff;
 pub mod display;
 pub mod faults;
 pub mod lab;
+pub mod new;
 pub mod process;
 pub mod program;
 pub mod run;
