@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use tutor::{Usage, book, compare, diff, lab, printable, run, setup, stress, test};
+use tutor::{Usage, book, compare, diff, lab, new, printable, run, setup, stress, test};
 
 /// Runs, compares and breaks the chapters of Frames in Flight.
 #[derive(Parser)]
@@ -23,7 +23,7 @@ enum Command {
     /// Run the tests
     Test(test::Args),
     /// List the loader, devices, validation layer and display, with a remedy for each gap
-    Doctor,
+    Doctor(setup::doctor::Args),
     /// Show two chapters side by side
     Diff(diff::Args),
     /// Measure the chapters against each other
@@ -32,11 +32,21 @@ enum Command {
     Stress(stress::Args),
     /// Make a classic mistake and watch it fail
     Lab(lab::Args),
+    /// Start a project of your own, with the frame loop of chapter 4
+    New(new::Args),
     /// Build the book as a site and open it
     Book(book::Args),
 }
 
 fn main() -> ExitCode {
+    if cfg!(target_os = "macos")
+        && let Some(path) = setup::homebrew::library_path()
+    {
+        // Every program that we start inherits this. macOS would take it away again on the way
+        // through a shell or `env`, so we start chapters and Cargo directly.
+        // SAFETY: there is no other thread yet.
+        unsafe { std::env::set_var(setup::homebrew::VARIABLE, path) };
+    }
     let Cli { yes, command } = Cli::parse();
     if std::env::var_os("NO_COLOR").is_some_and(|it| !it.is_empty()) {
         console::set_colors_enabled(false);
@@ -45,11 +55,12 @@ fn main() -> ExitCode {
     let succeeded = match command {
         Command::Run(args) => run::run(args, yes),
         Command::Test(args) => test::run(&args, yes),
-        Command::Doctor => setup::doctor::run(),
+        Command::Doctor(args) => setup::doctor::run(&args),
         Command::Diff(args) => diff::run(&args),
         Command::Compare(args) => compare::run(&args, yes),
         Command::Stress(args) => stress::run(&args, yes),
         Command::Lab(args) => lab::run(&args, yes),
+        Command::New(args) => new::run(&args),
         Command::Book(args) => book::run(&args, yes),
     };
     match succeeded {

@@ -2,10 +2,22 @@
 
 use anyhow::Result;
 
-use super::{MODERN_LAYER, Manager, Part, Survey, is_at_least, is_root, names, remedy};
+use super::{
+    MODERN_LAYER, Manager, Part, Survey, is_at_least, is_root, layer_repair, names, remedy,
+};
 use crate::{printable, show};
 
-pub fn run() -> Result<bool> {
+#[derive(clap::Args)]
+pub struct Args {
+    /// Run chapters 1 and 2 briefly, and print Markdown for a bug report; nothing is sent
+    #[arg(long)]
+    report: bool,
+}
+
+pub fn run(args: &Args) -> Result<bool> {
+    if args.report {
+        return super::report::run();
+    }
     let survey = Survey::take()?;
     let line = |topic: &str, text: &str| show!("{topic:<11}{}", printable(text));
     let gap = |topic: &str, text: &str, parts: &[Part]| {
@@ -18,8 +30,7 @@ pub fn run() -> Result<bool> {
         None => gap("loader", "missing", &[Part::Loader]),
     }
     for (index, device) in survey.devices.iter().enumerate() {
-        let lacks = device.lacks.as_ref().map_or(String::new(), |gap| format!(": lacks {gap}"));
-        line(&format!("device {index}"), &format!("{} ({}){lacks}", device.name, device.kind));
+        line(&format!("device {index}"), &device.to_string());
     }
     if !survey.has(Part::Driver) {
         gap(
@@ -28,13 +39,23 @@ pub fn run() -> Result<bool> {
             &[Part::Driver],
         );
     }
-    match &survey.layer {
-        None => gap(
+    match (&survey.layer, &survey.layer_listed) {
+        (None, Some(version)) if !survey.layer_is_broken() => {
+            line(
+                "layer",
+                &format!("Khronos validation {version}; not tried, as there is no device"),
+            );
+        }
+        (None, Some(version)) => {
+            line("layer", &format!("Khronos validation {version} is listed, but does not load"));
+            line("", &format!("remedy: {}", layer_repair(Manager::find(), is_root())));
+        }
+        (None, None) => gap(
             "layer",
             "missing; --validate, the tests, stress and the lab need it",
             &[Part::Layer],
         ),
-        Some(version) => {
+        (Some(version), _) => {
             line("layer", &format!("Khronos validation {version}"));
             if !is_at_least(Some(version), MODERN_LAYER) {
                 line(

@@ -1,7 +1,11 @@
 //! Finds out what this machine lacks, and installs it with the learner's consent.
 
+mod arch;
 pub mod doctor;
+pub mod homebrew;
 mod packages;
+mod private;
+mod report;
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -14,7 +18,7 @@ pub use packages::Part;
 
 use crate::workspace::{self, entries, on_path};
 use crate::{ask, process};
-use packages::{Manager, remedy};
+use packages::{Manager, layer_repair, remedy};
 
 /// The first validation layer that sees hazards on the attachments of dynamic rendering.
 pub const MODERN_LAYER: &str = "1.3.271";
@@ -24,7 +28,10 @@ pub const MODERN_LAYER: &str = "1.3.271";
 pub struct Survey {
     pub loader: Option<String>,
     pub devices: Vec<Device>,
+    /// The validation layer's version, if it loads.
     pub layer: Option<String>,
+    /// Its version according to its manifest, whether or not it loads.
+    pub layer_listed: Option<String>,
     pub display: Display,
 }
 
@@ -33,6 +40,13 @@ pub struct Device {
     pub name: String,
     pub kind: String,
     pub lacks: Option<String>,
+}
+
+impl std::fmt::Display for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} ({})", self.name, self.kind)?;
+        self.lacks.iter().try_for_each(|gap| write!(f, ": lacks {gap}"))
+    }
 }
 
 #[derive(Deserialize)]
@@ -72,6 +86,11 @@ impl Survey {
         }
     }
 
+    /// With no driver there is no instance, and so no telling whether the layer would load.
+    fn layer_is_broken(&self) -> bool {
+        self.layer.is_none() && self.layer_listed.is_some() && !self.devices.is_empty()
+    }
+
     fn missing(&self, parts: &[Part]) -> Vec<Part> {
         parts.iter().copied().filter(|&part| !self.has(part)).collect()
     }
@@ -86,6 +105,12 @@ pub fn ensure(more: &[Part], yes: bool) -> Result<Survey> {
         return Ok(survey);
     }
     let (manager, is_root) = (Manager::find(), is_root());
+    // An install would find the package there already, and change nothing.
+    ensure!(
+        !(missing.contains(&Part::Layer) && survey.layer_is_broken()),
+        "the validation layer is listed, but does not load; {}",
+        layer_repair(manager, is_root)
+    );
     let remedy = remedy(manager, &missing, is_root);
     let Some(manager) = manager else { bail!("missing {}; {remedy}", names(&missing)) };
     eprintln!("Missing {}. This installs it:\n\n    {remedy}\n", names(&missing));
@@ -104,7 +129,7 @@ pub fn ensure(more: &[Part], yes: bool) -> Result<Survey> {
         let is_fine = status.is_ok_and(|it| it.success() || words.contains(&"update"));
         ensure!(
             is_fine,
-            "`{}` failed; mend that, or install the packages another way",
+            "`{}` failed; fix that, or install the packages another way",
             words.join(" ")
         );
     }

@@ -1,5 +1,8 @@
 //! What provides each missing part, in each package manager.
 
+use std::path::Path;
+
+use super::{arch, homebrew, manifests};
 use crate::workspace::on_path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +83,19 @@ impl Manager {
 
     /// The commands that install `parts`, each as its words.
     pub fn commands(self, parts: &[Part], is_root: bool) -> Vec<Vec<&'static str>> {
+        let has_manifest =
+            |name: &str| manifests("icd.d").any(|it| it.to_string_lossy().contains(name));
+        let gpus = arch::gpu_packages(Path::new("/sys/bus/pci/devices"), has_manifest);
+        self.commands_for(parts, &gpus, is_root)
+    }
+
+    /// `arch_drivers` are the packages that Arch has for this machine's GPUs.
+    fn commands_for(
+        self,
+        parts: &[Part],
+        arch_drivers: &[&'static str],
+        is_root: bool,
+    ) -> Vec<Vec<&'static str>> {
         let steps: &[&str] = match self {
             Self::Apt => &["apt-get update", "apt-get install -y --no-install-recommends"],
             Self::Dnf => &["dnf install -y"],
@@ -90,9 +106,11 @@ impl Manager {
         let mut commands: Vec<Vec<_>> =
             steps.iter().map(|step| sudo.into_iter().chain(step.split(' ')).collect()).collect();
         let install = &mut commands[steps.len() - 1];
-        for package in
-            parts.iter().flat_map(|part| part.packages()[self as usize].split_whitespace())
-        {
+        let packages = parts.iter().flat_map(|&part| match (self, part, arch_drivers) {
+            (Self::Pacman, Part::Driver, [_, ..]) => arch_drivers.to_vec(),
+            _ => part.packages()[self as usize].split_whitespace().collect(),
+        });
+        for package in packages {
             if !install.contains(&package) {
                 install.push(package);
             }
@@ -121,6 +139,27 @@ pub fn remedy(manager: Option<Manager>, parts: &[Part], is_root: bool) -> String
         .join(" && ")
 }
 
+/// What to do about a validation layer whose manifest is there, but whose library does not load.
+pub fn layer_repair(manager: Option<Manager>, is_root: bool) -> String {
+    let check = "check VK_LAYER_PATH and VK_ADD_LAYER_PATH if you have set them";
+    let Some(manager) = manager else {
+        return format!("{check}, or install the layer or LunarG's Vulkan SDK again");
+    };
+    let sudo = if is_root || manager == Manager::Homebrew { "" } else { "sudo " };
+    let reinstall = match manager {
+        Manager::Apt => "apt-get install --reinstall",
+        Manager::Dnf => "dnf reinstall",
+        Manager::Pacman => "pacman -S",
+        Manager::Homebrew => "brew reinstall",
+    };
+    let package = Part::Layer.packages()[manager as usize];
+    let folder = match manager {
+        Manager::Homebrew => format!(", add its library's folder to {}", homebrew::VARIABLE),
+        _ => String::new(),
+    };
+    format!("{check}{folder}, or run `{sudo}{reinstall} {package}`")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -134,10 +173,23 @@ mod tests {
             "sudo apt-get update && sudo apt-get install -y --no-install-recommends libvulkan1 mesa-vulkan-drivers"
         );
         assert_eq!(command(Manager::Dnf, true), "dnf install -y vulkan-loader mesa-vulkan-drivers");
-        assert_eq!(
-            command(Manager::Pacman, false),
-            "sudo pacman -S --needed --noconfirm vulkan-icd-loader vulkan-swrast"
-        );
         assert_eq!(command(Manager::Homebrew, false), "brew install vulkan-loader molten-vk");
+    }
+
+    #[test]
+    fn arch_gets_the_software_driver_only_if_it_is_needed_or_there_is_no_other() {
+        let command = |manager: Manager, parts, gpus| {
+            manager.commands_for(parts, gpus, false).concat().join(" ")
+        };
+        let install = "sudo pacman -S --needed --noconfirm";
+        let (any, both) = (&[Part::Driver][..], &[Part::Driver, Part::SoftwareDriver][..]);
+        let amd = &["vulkan-radeon"][..];
+        assert_eq!(command(Manager::Pacman, any, amd), format!("{install} vulkan-radeon"));
+        assert_eq!(command(Manager::Pacman, any, &[]), format!("{install} vulkan-swrast"));
+        assert_eq!(
+            command(Manager::Pacman, both, amd),
+            format!("{install} vulkan-radeon vulkan-swrast")
+        );
+        assert_eq!(command(Manager::Dnf, any, amd), "sudo dnf install -y mesa-vulkan-drivers");
     }
 }
