@@ -39,6 +39,26 @@ fn check_finds_a_stale_listing_a_dead_link_and_a_missing_step_and_update_fixes_t
     );
 }
 
+/// CI takes a ready-made mdBook, since building one takes minutes. This covers the other case.
+#[test]
+fn without_a_suitable_mdbook_the_tutor_installs_one_once_and_uses_it() {
+    let stage = folder();
+    let at = |name: &str| stage.path().join(name);
+    write_script(&at("mdbook"), "echo mdbook v0.4.52");
+    write_script(&at("newer"), "echo mdbook v0.5.2; echo \"$1\" >> \"$CARGO_TARGET_DIR/log\"");
+    let install = "for root; do :; done; mkdir -p \"$root/bin\"
+        cp \"${0%/*}/newer\" \"$root/bin/mdbook\"; echo \"$1 $2\" >> \"$CARGO_TARGET_DIR/log\"";
+    let cargo = format!("[ $1 = install ] || exec '{}' \"$@\"; {install}", env!("CARGO"));
+    write_script(&at("cargo"), &cargo);
+    let path = format!("{}:{}", stage.path().display(), std::env::var("PATH").unwrap());
+    let mut command = tutor("book");
+    command.env("PATH", path).env("CARGO", at("cargo")).env("CARGO_TARGET_DIR", at("target"));
+    for _ in 0..2 {
+        exits(0, &mut command);
+    }
+    assert_eq!(read(&at("target/log")).unwrap(), "install mdbook\nbuild\n--version\nbuild\n");
+}
+
 /// The lines of every `sh` block, and every `cargo ...` in the prose that has no placeholder.
 fn commands() -> BTreeSet<String> {
     let mut commands = BTreeSet::new();
