@@ -22,7 +22,8 @@ pub struct Renderer {
     scene: Scene,
     depth: DepthImage,
     swapchain: Swapchain,
-    /// Per image, because only acquiring an image again proves that its present has waited.
+    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
+    /// not for each frame, because no fence tells us when a present has finished with it.
     render_finished: PerImage<vk::Semaphore>,
     pool: vk::CommandPool,
     commands: Vec<vk::CommandBuffer>,
@@ -73,12 +74,12 @@ impl Lesson for Renderer {
         let (commands, uniforms) = (self.commands[slot], &self.uniforms[slot]);
 
         // 1. Wait until the GPU has finished the last frame that used these objects.
-        // SAFETY: the fence is ours, and is either signalled or part of a submit.
+        // SAFETY: the fence is live. Either it is signalled, or a submit will signal it.
         unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
             .with_context(|| format!("waiting for the fence of slot {slot}"))?;
         frame.mark(Step::FenceWait);
 
-        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the fence proves that the last wait on `image_available` is over.
         let image = match unsafe { self.swapchain.acquire(image_available) }? {
             Acquired::Image(image) => image,
@@ -89,12 +90,12 @@ impl Lesson for Renderer {
         let render_finished = self.render_finished[image];
         frame.mark(Step::Acquire);
 
-        // 3. Do the CPU's share: update the uniforms and record the commands.
+        // 3. Do the CPU's work: update the uniforms and record the commands.
         let once = vk::CommandBufferBeginInfo::default()
             .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
         unsafe {
-            // Not before the acquire: if that fails, no submit would ever signal the fence again.
+            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
             device.reset_fences(&[fence])?;
             frame.update(uniforms, &canvas);
             device.reset_command_buffer(commands, vk::CommandBufferResetFlags::empty())?;
@@ -117,14 +118,15 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
+        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
+        // present no longer uses `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
-        // Only a submit moves us on. A try that got no image leaves its slot unused.
+        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
         self.slot = (slot + 1) % self.sync.len();
 
-        // 5. Present. The display waits for `render_finished`, so the CPU need not.
-        // SAFETY: the image is ours, and the submit above signals `render_finished`.
+        // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
+        // SAFETY: we acquired the image, and the submit above signals `render_finished`.
         let presented = unsafe { self.swapchain.present(image, render_finished) }?;
         frame.mark(Step::Present);
         match presented {
@@ -139,7 +141,7 @@ impl Drop for Renderer {
         let device = &self.gpu.device;
         // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
         unsafe {
-            // A fence would not cover the presents. If the device is lost, clean up all the same.
+            // Wait for the presents too, which have no fence. Even if this fails, we must clean up.
             let _ = device.device_wait_idle();
             for semaphore in self.render_finished.drain() {
                 device.destroy_semaphore(semaphore, None);

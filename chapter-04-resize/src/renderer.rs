@@ -11,7 +11,7 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// All that one frame in flight owns. Its fence says when the rest may be used again.
+/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
@@ -26,10 +26,11 @@ pub struct Renderer {
     scene: Scene,
     depth: DepthImage,
     swapchain: Swapchain,
-    /// Per image, because only acquiring an image again proves that its present has waited.
+    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
+    /// not for each frame, because no fence tells us when a present has finished with it.
     render_finished: PerImage<vk::Semaphore>,
     frames: Vec<FrameData>,
-    /// How many frames have been submitted. The slot follows from it.
+    /// How many frames have been submitted. `current_frame` picks the slot from this number.
     frame_number: u64,
 }
 
@@ -41,13 +42,13 @@ impl Renderer {
     /// Replaces the swapchain and what depends on it. The pipelines and every `FrameData` stay.
     fn rebuild_swapchain(&mut self) -> Result<Next> {
         let device = &self.gpu.device;
-        // Frames in flight still use the old images, and presents the old semaphores.
+        // Frames in flight still use the old images, and their presents use the old semaphores.
         // SAFETY: no other thread uses the queues.
         unsafe { device.device_wait_idle() }.context("waiting to resize")?;
 
-        // The old swapchain is handed over, so that the driver can reuse what it has.
+        // `recreate` passes `oldSwapchain`, so that the driver can reuse its resources.
         let Some(swapchain) = self.swapchain.recreate()? else {
-            // The window has no area. The next acquire is out of date too, and brings us back.
+            // The window is 0x0. The next acquire will say `OutOfDate` again, and we retry then.
             return Ok(Next::Continue);
         };
         self.swapchain = swapchain;
@@ -111,32 +112,32 @@ impl Lesson for Renderer {
         let &FrameData { scene_commands, overlay_commands, .. } = self.current_frame();
 
         // 1. Wait until the GPU has finished the last frame that used these objects.
-        // SAFETY: the fence is ours, and is either signalled or part of a submit.
+        // SAFETY: the fence is live. Either it is signalled, or a submit will signal it.
         unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
             .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
         frame.mark(Step::FenceWait);
 
-        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the fence proves that the last wait on `image_available` is over.
         let image = match unsafe { self.swapchain.acquire(image_available) }? {
             Acquired::Image(image) => image,
             Acquired::NotReady => return Ok(Next::Continue),
-            // Also after a resize that the driver never reported. The fence is still signalled.
+            // The window has changed. We have not reset the fence, so the next wait will pass.
             Acquired::OutOfDate => return self.rebuild_swapchain(),
         };
         let canvas = self.swapchain.canvas(image);
         let render_finished = self.render_finished[image];
         frame.mark(Step::Acquire);
 
-        // 3. Do the CPU's share: update the uniforms and record the commands.
+        // 3. Do the CPU's work: update the uniforms and record the commands.
         let once = vk::CommandBufferBeginInfo::default()
             .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
         unsafe {
-            // Not before the acquire: if that fails, no submit would ever signal the fence again.
+            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
             device.reset_fences(&[fence])?;
             frame.update(uniforms, &canvas);
-            // One call resets every buffer in the pool, so no other frame may have one there.
+            // This resets every buffer in the pool. That is why each slot has its own pool.
             device.reset_command_pool(pool, vk::CommandPoolResetFlags::empty())?;
             device.begin_command_buffer(scene_commands, &once)?;
             frame.record_scene(scene_commands, &self.scene, uniforms, &self.depth, &canvas);
@@ -160,19 +161,20 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
+        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
+        // present no longer uses `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
-        // Only a submit moves us on. A try that got no image leaves its slot unused.
+        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
         self.frame_number += 1;
 
-        // 5. Present. The display waits for `render_finished`, so the CPU need not.
-        // SAFETY: the image is ours, and the submit above signals `render_finished`.
+        // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
+        // SAFETY: we acquired the image, and the submit above signals `render_finished`.
         let presented = unsafe { self.swapchain.present(image, render_finished) }?;
         frame.mark(Step::Present);
         match presented {
             Presented::Queued => Ok(Next::Continue),
-            // Also after SUBOPTIMAL, from the acquire or the present, if the surface has changed.
+            // The window has changed. This frame was submitted, so it will still finish.
             Presented::OutOfDate => self.rebuild_swapchain(),
         }
     }
@@ -183,7 +185,7 @@ impl Drop for Renderer {
         let device = &self.gpu.device;
         // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
         unsafe {
-            // A fence would not cover the presents. If the device is lost, clean up all the same.
+            // Wait for the presents too, which have no fence. Even if this fails, we must clean up.
             let _ = device.device_wait_idle();
             for semaphore in self.render_finished.drain() {
                 device.destroy_semaphore(semaphore, None);
@@ -212,7 +214,7 @@ fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
 
 fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
     let info = vk::CommandPoolCreateInfo::default()
-        // A hint that the buffers are short-lived. None is reset on its own any more.
+        // A hint that the buffers are short-lived. We reset the pool, never a single buffer.
         .flags(vk::CommandPoolCreateFlags::TRANSIENT)
         .queue_family_index(gpu.queue_family);
     // SAFETY: the device is live and has this queue family.

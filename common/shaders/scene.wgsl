@@ -7,7 +7,7 @@ struct Object {
 }
 
 struct Uniforms {
-    stamp: vec4u,
+    frame_number: vec4u,
     view_projection: mat4x4f,
     light: vec4f,
     halfway: vec4f,

@@ -43,7 +43,7 @@ fn remedy(result: vk::Result) -> &'static str {
             "the window's surface is gone for good; run again, or use --headless"
         }
         vk::Result::ERROR_VALIDATION_FAILED_EXT => {
-            "the validation layer stopped the call; mend its first message above"
+            "the validation layer stopped the call; fix its first message above"
         }
         _ => "the driver refused; `cargo tutor doctor` checks the installation",
     }

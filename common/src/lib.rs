@@ -3,6 +3,10 @@
 //! A chapter implements [`Lesson`] and hands it to [`run`]. It creates, waits on, resets and
 //! destroys its own fences, semaphores and command buffers; this crate never does that for it.
 //!
+//! To draw something of your own, make a [`Pipeline`] from a [`wgsl!`] shader, put its data in a
+//! [`Buffer`] or an [`Image`], and record it with [`Frame::record_pass`]. [`barriers`] has every
+//! barrier of a frame.
+//!
 //! Imports point one way: `gpu` ← `swapchain`, `scene`, `measure` ← `app` ← the chapters.
 
 mod app;
@@ -13,10 +17,16 @@ mod scene;
 mod swapchain;
 
 pub use app::{FENCE_TIMEOUT, Frame, Lesson, Next, run};
-pub use gpu::{Canvas, Gpu};
+pub use gpu::{Buffer, Canvas, Gpu, Image, Pipeline, PipelineBuilder, Shader, barriers};
 pub use measure::Step;
-pub use scene::{DepthImage, Scene, UniformBuffer};
+pub use scene::{Camera, DepthImage, Scene, UniformBuffer};
 pub use swapchain::{Acquired, ImageIndex, PerImage, Presented, Swapchain, Target};
+
+/// The maths crate whose vectors and matrices appear in this one.
+pub use glam;
+
+#[doc(hidden)]
+pub use frames_in_flight_wgsl::compile_file;
 
 /// What the programs in `tools/` share with this crate. It may change in any release.
 #[doc(hidden)]

@@ -12,7 +12,7 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// All that one frame in flight owns. Its fence says when the rest may be used again.
+/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
@@ -22,7 +22,7 @@ struct FrameData {
     image_available: vk::Semaphore,
 }
 
-/// In a storm of resizes, this many old swapchains may pile up before we do wait.
+/// During a fast drag, this many old swapchains may pile up before we wait after all.
 const MAX_RETIRED: usize = 8;
 
 /// An old swapchain and all that went with it. Dropping it destroys them.
@@ -32,14 +32,14 @@ struct Retired {
     _depth: DepthImage,
     render_finished: PerImage<vk::Semaphore>,
     present_fences: Vec<vk::Fence>,
-    /// Free once so many frames have finished and its present fences, if any, have signalled.
-    /// `None` until we know which frame will prove that.
+    /// Destroy it when this many frames have finished, and all its present fences have signalled.
+    /// Without present fences, this is `None` until an image of a newer swapchain comes back.
     free_after: Option<u64>,
 }
 
 impl Drop for Retired {
     fn drop(&mut self) {
-        // SAFETY: one is dropped only when proved free, or after `wait_for_everything`.
+        // SAFETY: only `collect_garbage` drops a `Retired`, or we wait for everything first.
         unsafe {
             for semaphore in self.render_finished.drain() {
                 self.gpu.device.destroy_semaphore(semaphore, None);
@@ -56,10 +56,11 @@ pub struct Renderer {
     scene: Scene,
     depth: DepthImage,
     swapchain: Swapchain,
-    /// Per image, because only acquiring an image again proves that its present has waited.
+    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
+    /// not for each frame, because no fence tells us when a present has finished with it.
     render_finished: PerImage<vk::Semaphore>,
     frames: Vec<FrameData>,
-    /// How many frames have been submitted. The slot follows from it.
+    /// How many frames have been submitted. `current_frame` picks the slot from this number.
     frame_number: u64,
     /// The deletion queue.
     retired: Vec<Retired>,
@@ -74,7 +75,7 @@ impl Renderer {
         &self.frames[(self.frame_number % self.frames.len() as u64) as usize]
     }
 
-    /// A fence for the next present: one whose own present is over, or else a new one.
+    /// A fence for the next present. It reuses a fence that has signalled, if there is one.
     fn next_present_fence(&mut self) -> Result<vk::Fence> {
         let fence = match self.present_fences.iter().find(|&&it| is_signalled(&self.gpu, it)) {
             Some(&fence) => fence,
@@ -85,11 +86,11 @@ impl Renderer {
         Ok(fence)
     }
 
-    /// Destroys what is proved free. Call it after the fence wait, with the image just acquired.
+    /// Destroys old swapchains that nothing uses. Call it after the submit, with that frame's image.
     fn collect_garbage(&mut self, image: ImageIndex) {
         if self.seen.contains(&image) {
-            // The proof without present fences: this image has been to the display and back, so
-            // once this frame has waited for it, all presents to older swapchains are over.
+            // This image was presented and has come back. Presents finish in order, so when this
+            // frame has finished, all presents to older swapchains are over too.
             for old in &mut self.retired {
                 old.free_after.get_or_insert(self.frame_number + 1);
             }
@@ -125,13 +126,13 @@ impl Renderer {
             self.retired.clear();
         }
 
-        // The old swapchain is handed over, so that the driver can reuse what it has.
+        // `recreate` passes `oldSwapchain`, so that the driver can reuse its resources.
         let Some(swapchain) = self.swapchain.recreate()? else {
-            // The window has no area. The next acquire is out of date too, and brings us back.
+            // The window is 0x0. The next acquire will say `OutOfDate` again, and we retry then.
             return Ok(Next::Continue);
         };
         let depth = DepthImage::new(&swapchain)?;
-        // Frames in flight still use the old images, and presents the old semaphores.
+        // Frames in flight still use the old images, and their presents use the old semaphores.
         self.retired.push(Retired {
             gpu: self.gpu.clone(),
             free_after: swapchain.has_present_fences().then_some(self.frame_number),
@@ -200,32 +201,32 @@ impl Lesson for Renderer {
         let &FrameData { scene_commands, overlay_commands, .. } = self.current_frame();
 
         // 1. Wait until the GPU has finished the last frame that used these objects.
-        // SAFETY: the fence is ours, and is either signalled or part of a submit.
+        // SAFETY: the fence is live. Either it is signalled, or a submit will signal it.
         unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
             .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
         frame.mark(Step::FenceWait);
 
-        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the fence proves that the last wait on `image_available` is over.
         let image = match unsafe { self.swapchain.acquire(image_available) }? {
             Acquired::Image(image) => image,
             Acquired::NotReady => return Ok(Next::Continue),
-            // Also after a resize that the driver never reported. The fence is still signalled.
+            // The window has changed. We have not reset the fence, so the next wait will pass.
             Acquired::OutOfDate => return self.rebuild_swapchain(),
         };
         let canvas = self.swapchain.canvas(image);
         let render_finished = self.render_finished[image];
         frame.mark(Step::Acquire);
 
-        // 3. Do the CPU's share: update the uniforms and record the commands.
+        // 3. Do the CPU's work: update the uniforms and record the commands.
         let once = vk::CommandBufferBeginInfo::default()
             .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
         unsafe {
-            // Not before the acquire: if that fails, no submit would ever signal the fence again.
+            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
             device.reset_fences(&[fence])?;
             frame.update(uniforms, &canvas);
-            // One call resets every buffer in the pool, so no other frame may have one there.
+            // This resets every buffer in the pool. That is why each slot has its own pool.
             device.reset_command_pool(pool, vk::CommandPoolResetFlags::empty())?;
             device.begin_command_buffer(scene_commands, &once)?;
             frame.record_scene(scene_commands, &self.scene, uniforms, &self.depth, &canvas);
@@ -249,26 +250,27 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset, and the wait for the image also frees `render_finished`.
+        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
+        // present no longer uses `render_finished`.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         self.collect_garbage(image);
-        // Only a submit moves us on. A try that got no image leaves its slot unused.
+        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
         self.frame_number += 1;
 
-        // 5. Present. The display waits for `render_finished`, so the CPU need not.
+        // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
         let presented = if self.swapchain.has_present_fences() {
             let fence = self.next_present_fence()?;
             // SAFETY: as below, and the fence has just been reset.
             unsafe { self.swapchain.present_with_fence(image, render_finished, fence) }?
         } else {
-            // SAFETY: the image is ours, and the submit above signals `render_finished`.
+            // SAFETY: we acquired the image, and the submit above signals `render_finished`.
             unsafe { self.swapchain.present(image, render_finished) }?
         };
         frame.mark(Step::Present);
         match presented {
             Presented::Queued => Ok(Next::Continue),
-            // Also after SUBOPTIMAL, from the acquire or the present, if the surface has changed.
+            // The window has changed. This frame was submitted, so it will still finish.
             Presented::OutOfDate => self.rebuild_swapchain(),
         }
     }
@@ -279,7 +281,7 @@ impl Drop for Renderer {
         let device = &self.gpu.device;
         // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
         unsafe {
-            // If the device is lost, clean up all the same.
+            // Even if this fails, we must clean up.
             let _ = self.wait_for_everything();
             for &fence in &self.present_fences {
                 device.destroy_fence(fence, None);
@@ -316,7 +318,7 @@ fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
 
 fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
     let info = vk::CommandPoolCreateInfo::default()
-        // A hint that the buffers are short-lived. None is reset on its own any more.
+        // A hint that the buffers are short-lived. We reset the pool, never a single buffer.
         .flags(vk::CommandPoolCreateFlags::TRANSIENT)
         .queue_family_index(gpu.queue_family);
     // SAFETY: the device is live and has this queue family.

@@ -1,80 +1,89 @@
-//! What the runner lends a chapter for one frame: the animation, the loads and the instruments.
+//! What a chapter gets for one frame: the time, the input, the drawing and the instruments.
 
+use std::fmt;
 use std::rc::Rc;
 
-use anyhow::{Result, bail};
-use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+use anyhow::Result;
+use ash::vk;
+use glam::Vec2;
 
-use super::options::{MOST_LOAD_MS, Options};
-use crate::error::Usage;
-use crate::gpu::commands::{self, COLOUR_WRITE, Recorder};
+use super::loads::Loads;
+use super::options::Options;
+use crate::gpu::{Pass, barriers};
 use crate::measure::overlay::{Controls, Overlay};
 use crate::measure::{Meter, Setting};
-use crate::scene::load::{CpuLoad, GpuLoad, jitter};
-use crate::{Canvas, DepthImage, Gpu, Scene, Step, UniformBuffer};
+use crate::{Camera, Canvas, DepthImage, Gpu, Scene, Step, UniformBuffer};
 
 /// The frame being drawn. Nothing here waits, resets or submits: that is the chapter's job.
+///
+/// Record a frame in this order: [`Self::record_scene`], any passes of your own with
+/// [`Self::record_pass`], and then [`Self::record_overlay`].
+///
+/// # Safety
+/// The recorded commands use buffers and pipelines that this type owns. So whoever submits them
+/// makes two promises. At most eight frames are in flight at once. And all of them have finished
+/// by the time the renderer has been dropped.
 pub struct Frame {
     pub(super) meter: Meter,
+    pub(super) loads: Loads,
     pub(super) overlay: Overlay,
-    pub(super) shows_overlay: bool,
     pub(super) controls: Controls,
     pub(super) setting: Setting,
-    /// Where the animation stands.
     pub(super) seconds: f64,
-    pub(super) gpu_work: u32,
-    jitter: (f64, u64),
-    cpu_load: CpuLoad,
-    gpu_load: GpuLoad,
-    /// The uniform buffer that this frame's scene reads.
-    stamped: Option<vk::Buffer>,
+    pub(super) pointer: Option<Vec2>,
+    /// The uniform buffer of the scene that was recorded last, until the overlay is recorded.
+    scene_uniforms: Option<vk::Buffer>,
+    /// Whether this `draw` has called [`Self::record_overlay`].
+    pub(super) is_recorded: bool,
     gpu: Rc<Gpu>,
 }
 
 impl Frame {
     pub(super) fn new(gpu: &Rc<Gpu>, options: &Options) -> Result<Self> {
-        let gpu_load = GpuLoad::calibrate(gpu)?;
-        // With full jitter on top, a frame stays under half of the two seconds that Windows allows.
-        let most_work = (2.0 * MOST_LOAD_MS * gpu_load.units_per_ms) as u32;
-        let gpu_work = options.gpu_work.unwrap_or((options.gpu_ms * gpu_load.units_per_ms) as u32);
-        if gpu_work > most_work {
-            bail!(Usage(format!(
-                "--gpu-work {gpu_work} could trip the driver's watchdog; give at most {most_work} on this device"
-            )));
-        }
-        let gpu_ms =
-            options.gpu_work.map_or(options.gpu_ms, |work| f64::from(work) / gpu_load.units_per_ms);
         Ok(Self {
+            loads: Loads::new(gpu, options)?,
             meter: Meter::new(gpu, options.trace.is_some())?,
             overlay: Overlay::new(gpu)?,
-            shows_overlay: !options.no_hud,
-            controls: Controls { cpu_ms: options.cpu_ms, gpu_ms, is_frozen: false },
-            setting: Setting { slots: 1, mode: None, is_software: false },
+            controls: Controls { is_hidden: options.no_hud, ..Controls::default() },
+            setting: Setting::default(),
             seconds: 0.0,
-            gpu_work,
-            jitter: (options.jitter, options.seed),
-            cpu_load: CpuLoad::calibrate(),
-            gpu_load,
-            stamped: None,
+            pointer: None,
+            scene_uniforms: None,
+            is_recorded: false,
             gpu: gpu.clone(),
         })
     }
 
-    /// Changes the loads by so many milliseconds, within their limits.
-    pub(super) fn adjust_loads(&mut self, cpu: f64, gpu: f64) {
-        let Controls { cpu_ms, gpu_ms, .. } = &mut self.controls;
-        *cpu_ms = (*cpu_ms + cpu).clamp(0.0, MOST_LOAD_MS);
-        if gpu != 0.0 {
-            *gpu_ms = (*gpu_ms + gpu).clamp(0.0, MOST_LOAD_MS);
-            self.gpu_work = (*gpu_ms * self.gpu_load.units_per_ms) as u32;
-        }
+    /// The runner calls this before each `draw`.
+    pub(super) fn begin(&mut self, setting: Setting) {
+        (self.setting, self.scene_uniforms, self.is_recorded) = (setting, None, false);
+        self.controls.load_ms = self.loads.ms();
+        self.meter.begin_frame();
     }
 
-    fn load_factors(&self) -> [f64; 2] {
-        jitter(self.jitter.0, self.jitter.1, self.meter.frames())
+    /// The time to animate this frame with. Offscreen it is the frame's number divided by 60.
+    pub fn seconds(&self) -> f64 {
+        self.seconds
     }
 
-    /// Tells the instruments that `step` has just ended. A frame counts once its submit is marked.
+    /// The matrices that the scene is drawn with on this canvas.
+    pub fn camera(&self, canvas: &Canvas) -> Camera {
+        Camera::new(canvas.extent)
+    }
+
+    /// Where the pointer is, in pixels from the top left corner. `None` if it is not in the window.
+    ///
+    /// Offscreen it follows a fixed path across the scene, so that pictures repeat.
+    pub fn pointer(&self) -> Option<Vec2> {
+        self.pointer
+    }
+
+    /// Shows a line of your own above the timeline, and in the report. Use ASCII only.
+    pub fn set_caption(&mut self, text: fmt::Arguments<'_>) {
+        self.overlay.set_caption(text);
+    }
+
+    /// Tells the instruments that `step` has just ended. This only feeds the timeline.
     pub fn mark(&mut self, step: Step) {
         self.meter.mark(step);
     }
@@ -84,16 +93,20 @@ impl Frame {
     /// # Safety
     /// No frame that reads `uniforms` may still be in flight.
     pub unsafe fn update(&mut self, uniforms: &UniformBuffer, canvas: &Canvas) {
-        self.cpu_load.run(self.controls.cpu_ms * self.load_factors()[0]);
-        // SAFETY: the same condition.
+        self.meter.update_begins();
+        self.loads.run_cpu_load(self.meter.frames());
+        // SAFETY: the caller meets the condition.
         unsafe { uniforms.write(self.seconds, canvas.extent, self.meter.frames() as u32) };
     }
 
-    /// Records the barriers that make both images drawable, the GPU load, and the scene.
+    /// Records the barriers that make both images ready to draw to, the GPU load, and the scene.
+    ///
+    /// Afterwards the canvas is in `COLOR_ATTACHMENT_OPTIMAL`, and depth in `ATTACHMENT_OPTIMAL`.
     ///
     /// # Safety
-    /// `commands` must be recording, `depth` must belong to the canvas's swapchain, and every
-    /// argument must outlive the GPU's work on this frame.
+    /// `commands` must be recording, outside any pass. The canvas must have the format of the
+    /// scene's swapchain, and be no larger than `depth`. Every argument must be kept until the GPU
+    /// has finished this frame. See also [`Frame`].
     pub unsafe fn record_scene(
         &mut self,
         commands: vk::CommandBuffer,
@@ -102,38 +115,66 @@ impl Frame {
         depth: &DepthImage,
         canvas: &Canvas,
     ) {
-        // SAFETY: the same conditions.
-        let to = unsafe { Recorder::new(&self.gpu, commands) };
-        Scene::record_barriers(to, canvas, depth);
-        self.meter.record_start(to);
-        self.gpu_load.record(to, (f64::from(self.gpu_work) * self.load_factors()[1]) as u32);
-        // Skipping what the overlay will cover pays for drawing the overlay.
-        let panel = self.overlay.panel(canvas.extent).filter(|_| self.shows_overlay);
-        scene.record(to, canvas, depth, uniforms, panel.map_or(0, |it| it.extent.height));
-        self.stamped = Some(uniforms.handle());
+        // The overlay will cover the bottom of a swapchain image. Not drawing there saves its cost.
+        let has_overlay = canvas.present_layout.is_some() && !self.controls.is_hidden;
+        let panel = self.overlay.panel(canvas.extent).filter(|_| has_overlay);
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            barriers::before_color_attachment(&self.gpu.device, commands, canvas.image);
+            barriers::before_depth_attachment(&self.gpu.device, commands, depth.image());
+            if self.scene_uniforms.replace(uniforms.handle()).is_none() {
+                self.meter.record_start(commands);
+                let units = self.loads.record_gpu_load(commands, self.meter.frames());
+                self.meter.record_end_of_load(commands, units);
+            }
+            scene.record(commands, canvas, depth, uniforms, panel.map_or(0, |it| it.extent.height));
+        }
     }
 
-    /// Records the overlay, and the barrier that makes the image presentable.
+    /// Records a pass of your own, on top of what the canvas already holds.
+    ///
+    /// It records the barrier against the previous pass, begins rendering, and sets the viewport
+    /// and the scissor. Then it calls `draw`, in which you bind a pipeline and draw. With `depth`,
+    /// the pass has the scene's depth, and your pipeline must be built with its format.
     ///
     /// # Safety
-    /// `commands` must be recording, and be submitted after those of [`Self::record_scene`].
+    /// `commands` must be recording, outside any pass. The images must be in the layouts that
+    /// [`Self::record_scene`] leaves them in, and be kept until the GPU has finished this frame.
+    pub unsafe fn record_pass(
+        &self,
+        commands: vk::CommandBuffer,
+        canvas: &Canvas,
+        depth: Option<&DepthImage>,
+        draw: impl FnOnce(),
+    ) {
+        let pass =
+            Pass { area: canvas.extent.into(), clear: None, depth: depth.map(DepthImage::view) };
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            barriers::between_color_passes(&self.gpu.device, commands);
+            if depth.is_some() {
+                barriers::between_depth_passes(&self.gpu.device, commands);
+            }
+            canvas.render(&self.gpu.device, commands, pass, draw);
+        }
+    }
+
+    /// Ends the frame's drawing: records the overlay, and then [`barriers::before_present`].
+    ///
+    /// # Safety
+    /// `commands` must be recording, outside any pass, and be submitted after the frame's other
+    /// commands. The canvas must be in `COLOR_ATTACHMENT_OPTIMAL`. See also [`Frame`].
     pub unsafe fn record_overlay(&mut self, commands: vk::CommandBuffer, canvas: &Canvas) {
-        // SAFETY: the same condition. The runner drops the renderer, which waits, before `self`.
-        let to = unsafe { Recorder::new(&self.gpu, commands) };
-        if self.shows_overlay {
-            self.overlay.record(to, canvas, &self.meter, self.setting, self.controls);
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            if !self.controls.is_hidden {
+                self.overlay.record(commands, canvas, &self.meter, self.setting, self.controls);
+            }
+            barriers::before_present(&self.gpu.device, commands, canvas);
+            if let Some(uniforms) = self.scene_uniforms.take() {
+                self.meter.record_end(commands, uniforms);
+            }
         }
-        // Nothing follows on this queue: `render_finished`, signalled after all commands, takes over.
-        let drawn = (vk::ImageLayout::COLOR_ATTACHMENT_OPTIMAL, COLOUR_WRITE);
-        let presentable = (canvas.final_layout, (Stage::NONE, Access::NONE));
-        to.image_barriers(&[commands::transition(
-            canvas.image,
-            commands::COLOUR,
-            drawn,
-            presentable,
-        )]);
-        if let Some(stamped) = self.stamped.take() {
-            self.meter.record_end(to, stamped);
-        }
+        self.is_recorded = true;
     }
 }

@@ -4,10 +4,13 @@ pub(crate) mod display;
 mod frame;
 mod headless;
 mod keys;
+mod lavapipe;
+mod loads;
 mod options;
 mod output;
 mod screenshot;
 mod session;
+mod swapchain_log;
 mod window;
 
 use std::io::Write;
@@ -20,8 +23,8 @@ use anyhow::{Context, Result, bail, ensure};
 pub use frame::Frame;
 
 use crate::error::{Usage, describe, printable, say};
-use crate::gpu::{Validation, validation};
-use crate::measure::TRACE_MAGIC;
+use crate::gpu::{Validation, ValidationMode};
+use crate::measure::{Report, Run, TRACE_MAGIC, mode_name, write_trace};
 use crate::{Gpu, Target};
 use display::Display;
 use options::Options;
@@ -35,7 +38,8 @@ pub const FENCE_TIMEOUT: u64 = 5_000_000_000;
 
 /// A chapter's renderer, as the runner sees it.
 ///
-/// Its `Drop` must wait until the GPU has finished its frames. The runner never does.
+/// Its `Drop` must wait until the GPU has finished its frames. The runner does not do that for it.
+/// Memory safety does not rest on this trait: the unsafe calls that record a [`Frame`] demand it.
 pub trait Lesson: Sized {
     /// How many slots to use unless the learner says otherwise. `None` means one, always.
     const FRAMES_IN_FLIGHT: Option<usize> = None;
@@ -67,7 +71,8 @@ fn is_interrupted() -> bool {
 
 /// Runs a lesson as the command line asks. `program` names it in the title and the report.
 ///
-/// Call it first thing in `main`, before any other thread exists: it may set `LP_NUM_THREADS`.
+/// Call it before you start any thread. It can then set `LP_NUM_THREADS`, so that lavapipe leaves
+/// a core for the frame loop. If another thread exists, it leaves the environment alone.
 pub fn run<L: Lesson>(program: &'static str) -> ExitCode {
     match try_run::<L>(program) {
         Ok(()) => ExitCode::SUCCESS,
@@ -94,7 +99,8 @@ fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
         .as_ref()
         .map(|path| Output::check(path, "trace", TRACE_MAGIC.as_bytes()))
         .transpose()?;
-    let spared_a_core = spare_a_core();
+    let spared_a_core = lavapipe::spare_a_core();
+    let validation = Validation::new(validation_mode(&options));
     // The first Ctrl-C shuts down in order. A second is for when that hangs.
     ctrlc::set_handler(|| {
         if INTERRUPTED.swap(true, Ordering::Relaxed) {
@@ -103,13 +109,12 @@ fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
     })
     .context("listening for Ctrl-C")?;
 
+    let mut race = None;
     let finish = |mut session: Session<'_, L>| {
         session.stop_renderer();
-        let mut report = session.frame.meter.report(program, &session.target);
-        report.gpu_work = session.frame.gpu_work;
-        report.spared_a_core = spared_a_core;
-        let threads = std::env::var(THREADS).ok().filter(|_| session.target.gpu.about.is_lavapipe);
-        report.lavapipe_threads = threads.map(|text| printable(&text));
+        let run = describe_run(program, &session, spared_a_core);
+        let report = Report::new(run, &session.frame.meter, session.setting());
+        race = report.race();
         let text = if options.json {
             serde_json::to_string_pretty(&report)? + "\n"
         } else {
@@ -120,48 +125,64 @@ fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
             result => result.context("printing the report")?,
         }
         trace.map_or(Ok(()), |file| {
-            file.write(|out| session.frame.meter.write_trace(&report, out))
+            file.write(|out| write_trace(&session.frame.meter, &report, out))
         })?;
         picture.map_or(Ok(()), |file| file.write(|out| screenshot::write(&mut session, out)))
     };
     match Display::find() {
-        Some(display) if !options.headless => window::run(program, &display, &options, finish)?,
+        Some(display) if !options.headless => {
+            window::run(program, &display, &options, &validation, finish)?
+        }
         _ => {
             if !options.headless {
                 say!("note: there is no display, so this run draws offscreen");
             }
-            headless::run(&options, finish)?;
+            headless::run(&options, &validation, finish)?;
         }
     }
     // The instance is gone by now, so this count includes all of the shutdown.
-    let count = validation::reported();
-    ensure!(
-        !options.validate || count == 0,
-        "the validation layer spoke {count} times; mend the first message above"
-    );
+    let count = validation.reported();
+    if options.validate {
+        ensure!(count == 0, "the validation layer gave {count} messages; fix the first one above");
+        if let Some(race) = race {
+            bail!("{race}; give each slot its own uniform buffer");
+        }
+    }
     Ok(())
 }
 
-fn validation_wish(options: &Options) -> Validation {
+fn validation_mode(options: &Options) -> ValidationMode {
     match (options.validate, cfg!(debug_assertions)) {
-        (true, _) => Validation::Required,
-        (false, true) => Validation::IfInstalled,
-        (false, false) => Validation::Off,
+        (true, _) => ValidationMode::Required,
+        (false, true) => ValidationMode::IfInstalled,
+        (false, false) => ValidationMode::Off,
     }
 }
 
-const THREADS: &str = "LP_NUM_THREADS";
-
-/// Keeps lavapipe, which would take every core, off one of them. Returns whether it did so.
-fn spare_a_core() -> bool {
-    let is_unset = std::env::var_os(THREADS).is_none();
-    if is_unset {
-        let others = std::thread::available_parallelism().map_or(1, usize::from) - 1;
-        // With 0, lavapipe's queue thread draws by itself. One worker would be no faster, and each
-        // hand-over to it is a chance to wake up on the frame loop's core.
-        let workers = if others == 1 { 0 } else { others };
-        // SAFETY: `run` is called before any other thread exists.
-        unsafe { std::env::set_var(THREADS, workers.to_string()) };
+fn describe_run<L: Lesson>(
+    program: &'static str,
+    session: &Session<'_, L>,
+    spared_a_core: bool,
+) -> Run {
+    let (gpu, setting, properties) =
+        (&session.target.gpu, session.setting(), session.swapchains.properties);
+    let size = properties.map_or(session.target.request().size, |it| it.extent);
+    let threads = std::env::var(lavapipe::THREADS).ok().filter(|_| gpu.about.is_lavapipe);
+    Run {
+        program,
+        device: gpu.about.name.clone(),
+        driver: gpu.about.driver.clone(),
+        lavapipe_threads: threads.as_deref().map(printable),
+        spared_a_core,
+        validation: gpu.instance.is_validating(),
+        size: [size.width, size.height],
+        present_mode: setting.mode.map(mode_name),
+        simulated_display: gpu.tools.simulated_display.clone().filter(|_| setting.mode.is_some()),
+        refresh_hz: setting.refresh_hz,
+        swapchain_images: properties.map_or(0, |it| it.image_count),
+        swapchain_rebuilds: session.swapchains.created.saturating_sub(1),
+        frames_in_flight: setting.slots,
+        gpu_work: session.frame.loads.gpu_units(),
+        caption: session.frame.overlay.caption.as_deref().map(printable),
     }
-    is_unset
 }

@@ -34,18 +34,18 @@ pub(super) struct Options {
     /// The device to use: its index, or part of its name [default: the best one]
     #[arg(long, value_name = "NAME-OR-INDEX")]
     pub device: Option<String>,
-    /// Demand synchronization validation, and fail at its first warning or error
+    /// Demand synchronization validation. Fail at its first message, or on overwritten uniforms
     #[arg(long)]
     pub validate: bool,
     /// Save the last frame as a PNG
     #[arg(long, value_name = "FILE")]
     pub screenshot: Option<PathBuf>,
-    /// Extra CPU work per frame, from 0 to 200 ms
-    #[arg(long, value_name = "X", default_value_t = 12.0, value_parser = load)]
-    pub cpu_ms: f64,
-    /// Extra GPU work per frame, from 0 to 200 ms, calibrated at start-up
-    #[arg(long, value_name = "X", default_value_t = 7.0, value_parser = load)]
-    pub gpu_ms: f64,
+    /// Extra CPU work per frame, from 0 to 200 ms [default: 12, less on a display above 60 Hz]
+    #[arg(long, value_name = "X", value_parser = load)]
+    pub cpu_ms: Option<f64>,
+    /// Extra GPU work per frame, from 0 to 200 ms [default: 7, less on a display above 60 Hz]
+    #[arg(long, value_name = "X", value_parser = load)]
+    pub gpu_ms: Option<f64>,
     /// Extra GPU work in raw units, so that two runs do the same; replaces --gpu-ms
     #[arg(long, value_name = "N")]
     pub gpu_work: Option<u32>,
@@ -58,6 +58,9 @@ pub(super) struct Options {
     /// Switch between the full size and three quarters of it every N frames
     #[arg(long, value_name = "N", value_parser = count)]
     pub resize_every: Option<u64>,
+    /// Offscreen, hand out image 0 once and never again, as a driver may
+    #[arg(long)]
+    pub skip_image_0: bool,
     /// Hide the overlay
     #[arg(long)]
     pub no_hud: bool,

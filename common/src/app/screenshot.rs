@@ -3,13 +3,12 @@
 use std::io::Write;
 
 use anyhow::{Context, Result};
-use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+use ash::vk;
 
 use super::Lesson;
 use super::session::Session;
 use crate::Target;
-use crate::gpu::commands::run_once;
-use crate::gpu::{Buffer, encodes_srgb};
+use crate::gpu::{Buffer, barriers, encodes_srgb, run_once};
 
 /// The session's renderer must have been stopped.
 pub(super) fn write<L: Lesson>(session: &mut Session<'_, L>, out: &mut impl Write) -> Result<()> {
@@ -17,18 +16,18 @@ pub(super) fn write<L: Lesson>(session: &mut Session<'_, L>, out: &mut impl Writ
     let gpu = session.target.gpu.clone();
     if session.target.surface().is_some() {
         // A presented image cannot be read, so the same moment is drawn again offscreen.
-        let shape = session.target.latest.get().context(NO_FRAME)?;
-        let format = if encodes_srgb(shape.format) {
+        let properties = session.swapchains.properties.context(NO_FRAME)?;
+        let format = if encodes_srgb(properties.format) {
             vk::Format::B8G8R8A8_SRGB
         } else {
             vk::Format::B8G8R8A8_UNORM
         };
-        session.target = Target::offscreen(&gpu, shape.extent, format);
+        session.target = Target::offscreen(&gpu, properties.extent, format, false);
         session.frame.overlay.freeze_for_a_redraw();
         session.draw()?;
         session.stop_renderer();
     }
-    let image = session.target.on_display().context(NO_FRAME)?;
+    let image = session.target.last_presented().context(NO_FRAME)?;
     let vk::Extent2D { width, height } = image.extent;
     let mut pixels = vec![[0_u8; 4]; width as usize * height as usize];
     let buffer = Buffer::new(
@@ -37,29 +36,26 @@ pub(super) fn write<L: Lesson>(session: &mut Session<'_, L>, out: &mut impl Writ
         4 * pixels.len(),
         vk::BufferUsageFlags::TRANSFER_DST,
     )?;
-    run_once(&gpu, "reading the last frame", |to| {
+    run_once(&gpu, "reading the last frame", |commands| {
         let colour = vk::ImageSubresourceLayers::default()
             .aspect_mask(vk::ImageAspectFlags::COLOR)
             .layer_count(1);
         let region = vk::BufferImageCopy::default()
             .image_subresource(colour)
             .image_extent(image.extent.into());
-        to.memory_barrier(
-            (Stage::ALL_COMMANDS, Access::MEMORY_WRITE),
-            (Stage::TRANSFER, Access::TRANSFER_READ),
-        );
         let layout = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
         // SAFETY: a presented offscreen image is in this layout, and the buffer has its size.
         unsafe {
-            to.device.cmd_copy_image_to_buffer(
-                to.commands,
+            barriers::before_screenshot(&gpu.device, commands);
+            gpu.device.cmd_copy_image_to_buffer(
+                commands,
                 image.handle,
                 layout,
                 buffer.handle,
                 &[region],
-            )
-        };
-        to.show_copies_to_host();
+            );
+            barriers::before_host_read(&gpu.device, commands);
+        }
     })?;
     // SAFETY: `run_once` waited for the copy, and the barrier showed it to the host.
     unsafe { buffer.read(0, &mut pixels) };

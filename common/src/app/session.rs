@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use ash::vk;
+use glam::{Vec2, vec2};
 
 use super::options::{HEADLESS_FRAMES, Options};
+use super::swapchain_log::SwapchainLog;
 use super::{Frame, Lesson, Next, is_interrupted};
-use crate::Target;
 use crate::error::{Usage, say};
-use crate::gpu::validation;
-use crate::measure::{WARM_UP, mode_name};
-use crate::swapchain::{NewFormat, NoArea};
+use crate::measure::{Setting, WARM_UP, mode_name};
+use crate::swapchain::{FormatChanged, NoArea, Surface};
+use crate::{Presented, Target};
 
 /// Tries in a row that may draw nothing before the runner starts to sleep between them.
 const QUICK_RETRIES: u32 = 3;
@@ -33,16 +34,21 @@ pub(super) enum Pace {
 }
 
 pub(super) struct Session<'a, L> {
-    // First, so that it is dropped first: its `Drop` is the only wait for the GPU.
+    // First, so that it is dropped first: its `Drop` waits for the GPU.
     renderer: Option<L>,
     pub frame: Frame,
     pub target: Rc<Target>,
+    pub swapchains: SwapchainLog,
+    /// What the window's monitor says of itself.
+    pub monitor_hz: Option<f64>,
     pub options: &'a Options,
     slots: usize,
     full_size: vk::Extent2D,
     empty_tries: u32,
     recoveries: u32,
     surface_is_lost: bool,
+    /// Whether the lesson has ever called `Frame::record_overlay`.
+    uses_frame_to_record: bool,
     mode_announced: Option<vk::PresentModeKHR>,
 }
 
@@ -57,14 +63,18 @@ impl<'a, L: Lesson> Session<'a, L> {
                 size.width, size.height, gpu.about.name, largest.width, largest.height
             )));
         }
-        let frame = Frame::new(gpu, options)?;
+        let mut frame = Frame::new(gpu, options)?;
+        frame.controls.has_slot_keys = L::FRAMES_IN_FLIGHT.is_some();
         say!("device: {} ({})", gpu.about.name, gpu.about.kind);
         Ok(Self {
             renderer: None,
             frame,
             slots: options.slots(L::FRAMES_IN_FLIGHT)?,
-            full_size: target.wish.get().size,
+            full_size: target.request().size,
             target,
+            swapchains: SwapchainLog::default(),
+            monitor_hz: None,
+            uses_frame_to_record: false,
             options,
             empty_tries: 0,
             recoveries: 0,
@@ -75,14 +85,23 @@ impl<'a, L: Lesson> Session<'a, L> {
 
     /// Tries to draw one frame.
     pub fn step(&mut self) -> Result<Pace> {
+        if let Err(error) = self.send_deferred_present() {
+            self.recover(error)?;
+        }
         let (is_offscreen, number) = (self.target.surface().is_none(), self.frame.meter.frames());
         let limit = self.options.frames.or(is_offscreen.then_some(HEADLESS_FRAMES));
-        let has_failed = self.options.validate && validation::reported() > 0;
+        let has_failed =
+            self.options.validate && self.target.gpu.instance.validation.reported() > 0;
         if has_failed || is_interrupted() || limit == Some(number) {
             return Ok(Pace::Finished);
         }
-        self.frame.seconds =
-            if is_offscreen { number as f64 / 60.0 } else { self.frame.meter.now_ms() / 1e3 };
+        if is_offscreen {
+            self.frame.seconds = number as f64 / 60.0;
+            self.frame.pointer =
+                Some(scripted_pointer(self.frame.seconds, self.target.request().size));
+        } else {
+            self.frame.seconds = self.frame.meter.now_ms() / 1e3;
+        }
         if number < 3 * WARM_UP || limit == Some(number + 1) {
             self.frame.overlay.refresh();
         }
@@ -95,7 +114,7 @@ impl<'a, L: Lesson> Session<'a, L> {
             if limit != Some(number + 1) {
                 self.resize_on_schedule(number + 1);
             }
-            let was_shown = self.renderer.is_some() && self.target.took_the_last_present.get();
+            let was_shown = self.renderer.is_some() && !self.swapchains.last_present_failed;
             return Ok(if was_shown { Pace::Drew } else { Pace::RetryAfter(Duration::ZERO) });
         }
         self.empty_tries = self.empty_tries.saturating_add(1);
@@ -103,40 +122,45 @@ impl<'a, L: Lesson> Session<'a, L> {
             return Ok(Pace::RetryAfter(Duration::ZERO));
         }
         if is_offscreen && self.empty_tries > 20 {
-            bail!("the renderer draws nothing; a frame counts once `Step::Submit` is marked");
+            bail!(
+                "the renderer draws nothing; `draw` should acquire an image, record a frame and present it"
+            );
         }
         self.frame.meter.pause();
         Ok(Pace::RetryAfter(RETRY_DELAY))
     }
 
+    /// Calls the lesson's `draw` once, and counts a frame if it drew one.
     pub fn draw(&mut self) -> Result<()> {
-        let renderer = match &mut self.renderer {
-            Some(renderer) => renderer,
-            None => {
-                if let Some(surface) = self.target.surface().filter(|_| self.surface_is_lost) {
-                    // SAFETY: the renderer is gone, and its swapchains with it.
-                    unsafe { surface.replace(&self.target.gpu) }?;
-                    self.surface_is_lost = false;
-                }
-                let renderer = L::new(&self.target.gpu, &self.target, self.slots)?;
-                self.frame.meter.renderer_started(self.slots);
-                self.renderer.insert(renderer)
-            }
-        };
-        if let Some(shape) = self.target.latest.get().filter(|_| self.frame.shows_overlay) {
-            self.frame.overlay.prepare(shape.format)?;
+        if self.renderer.is_none() {
+            self.start_renderer()?;
         }
-        self.frame.setting = self.frame.meter.setting(&self.target);
-        self.frame.meter.begin_frame();
-        let next = renderer.draw(&mut self.frame);
-        let unconsumed = self.target.unconsumed.take();
-        if self.frame.meter.end_frame(&self.target) {
+        if let Some(properties) =
+            self.swapchains.properties.filter(|_| !self.frame.controls.is_hidden)
+        {
+            self.frame.overlay.prepare(properties.format)?;
+        }
+        let setting = self.setting();
+        self.frame.loads.follow_refresh(setting.refresh_hz);
+        self.frame.begin(setting);
+        let defers = self.target.surface().is_some_and(Surface::is_wayland)
+            && !self.swapchains.last_present_failed;
+        let Some(renderer) = &mut self.renderer else { return Ok(()) };
+        let next = self.target.deferred.during(defers, || renderer.draw(&mut self.frame));
+
+        let activity = self.swapchains.read(&self.target);
+        let Frame { meter, loads, is_recorded, .. } = &mut self.frame;
+        self.uses_frame_to_record |= *is_recorded;
+        meter.image_was_held(activity.image_held);
+        let has_drawn =
+            *is_recorded || (activity.acquired_with.is_some() && activity.has_presented);
+        if activity.has_presented_acquired || (has_drawn && next.is_ok()) {
+            meter.end_frame(activity.acquired_with, |units, ms| loads.gpu_load_took(units, ms));
             self.announce_a_fallback_mode();
-        } else if let (Some(semaphore), Err(error)) = (unconsumed, &next)
+        } else if let (Some(image_available), Err(error)) = (activity.acquired_with, &next)
             && error.downcast_ref().is_some_and(|it| OUT_OF_MEMORY.contains(it))
         {
-            // SAFETY: the renderer is still alive, and its frame was never submitted.
-            unsafe { self.target.abandon(semaphore) };
+            self.finish_abandoned_acquire(image_available);
         }
         if next? == Next::Restart {
             self.stop_renderer();
@@ -144,10 +168,72 @@ impl<'a, L: Lesson> Session<'a, L> {
         Ok(())
     }
 
-    /// Absorbs the errors that a new renderer can get over, and returns the rest.
+    fn start_renderer(&mut self) -> Result<()> {
+        if let Some(surface) = self.target.surface().filter(|_| self.surface_is_lost) {
+            // SAFETY: the renderer is gone, and its swapchains with it.
+            unsafe { surface.replace(&self.target.gpu) }?;
+            self.surface_is_lost = false;
+        }
+        self.renderer = Some(L::new(&self.target.gpu, &self.target, self.slots)?);
+        self.swapchains.read(&self.target);
+        self.frame.meter.renderer_started(self.slots);
+        Ok(())
+    }
+
+    fn send_deferred_present(&mut self) -> Result<()> {
+        let result = self.target.deferred.send();
+        if !matches!(result, Ok(None)) {
+            self.swapchains.last_present_failed = !matches!(result, Ok(Some(Presented::Queued)));
+            self.frame.meter.deferred_present_ended();
+        }
+        result.map(drop)
+    }
+
+    /// Memory ran out after an acquire. If the frame was never submitted, the display will still
+    /// signal `image_available`, and the renderer's wait for idle would not cover that signal.
+    /// So this queues a wait on the semaphore.
+    fn finish_abandoned_acquire(&self, image_available: vk::Semaphore) {
+        let gpu = &self.target.gpu;
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default().wait_semaphore_infos(&waits);
+        // SAFETY: the renderer and its semaphore are still alive. A submitted frame would have
+        // run by the time the queue is idle, so nothing has waited on the semaphore yet.
+        // The run is ending with an error of its own, so a second error is ignored.
+        unsafe {
+            let is_known =
+                self.uses_frame_to_record && gpu.device.queue_wait_idle(gpu.queue).is_ok();
+            if is_known && !self.frame.meter.gpu_has_run_this_frame() {
+                let _ = gpu.device.queue_submit2(gpu.queue, &[submit], vk::Fence::null());
+            }
+        }
+    }
+
+    pub fn setting(&self) -> Setting {
+        let (gpu, mode) = (&self.target.gpu, self.swapchains.properties.and_then(|it| it.mode));
+        let is_software_window =
+            mode.is_some() && gpu.about.kind == "software" && gpu.tools.simulated_display.is_none();
+        // A software driver ignores FIFO, except on Wayland, where the compositor sets the pace.
+        let has_display = mode.is_some()
+            && (!is_software_window || self.target.surface().is_some_and(Surface::is_wayland));
+        Setting {
+            slots: self.slots,
+            mode,
+            is_software_window,
+            has_vsync: has_display && mode == Some(vk::PresentModeKHR::FIFO),
+            refresh_hz: gpu
+                .tools
+                .simulated_refresh_hz()
+                .or(self.monitor_hz)
+                .filter(|_| has_display),
+        }
+    }
+
+    /// Drops the renderer if a new one can get past `error`. Returns any other error.
     fn recover(&mut self, error: anyhow::Error) -> Result<()> {
         let is_lost = error.downcast_ref() == Some(&vk::Result::ERROR_SURFACE_LOST_KHR);
-        if is_lost || error.is::<NewFormat>() {
+        if is_lost || error.is::<FormatChanged>() {
             self.recoveries += 1;
             self.surface_is_lost |= is_lost;
         } else if !error.is::<NoArea>() {
@@ -158,6 +244,7 @@ impl<'a, L: Lesson> Session<'a, L> {
     }
 
     pub fn stop_renderer(&mut self) {
+        self.target.deferred.cancel(&self.target.gpu);
         self.renderer = None;
         self.frame.meter.renderer_dropped();
     }
@@ -170,7 +257,7 @@ impl<'a, L: Lesson> Session<'a, L> {
     }
 
     fn announce_a_fallback_mode(&mut self) {
-        let wanted = self.target.wish.get().mode;
+        let wanted = self.target.request().mode;
         if self.mode_announced.replace(wanted) != Some(wanted)
             && self.frame.setting.mode.is_some_and(|mode| mode != wanted)
         {
@@ -191,7 +278,14 @@ impl<'a, L: Lesson> Session<'a, L> {
         if let Some(size) =
             self.target.surface().map_or(Some(size), |it| it.window.request_inner_size(size))
         {
-            self.target.resize(vk::Extent2D { width: size.width, height: size.height });
+            self.target.set_size(vk::Extent2D { width: size.width, height: size.height });
         }
     }
+}
+
+/// The pointer's path offscreen. It starts on the ball, and sweeps across the ring.
+fn scripted_pointer(seconds: f64, size: vk::Extent2D) -> Vec2 {
+    let share =
+        vec2(0.5 + 0.27 * (2.0 * seconds).sin() as f32, 0.34 + 0.08 * (3.0 * seconds).sin() as f32);
+    share * vec2(size.width as f32, size.height as f32)
 }

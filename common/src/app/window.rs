@@ -1,6 +1,7 @@
-//! The loop with a window.
+//! The loop with a window: winit's events, and when to draw.
 
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -15,9 +16,9 @@ use winit::window::{Window, WindowId};
 use super::display::Display;
 use super::options::Options;
 use super::session::{Pace, Session};
-use super::{Lesson, is_interrupted, keys, validation_wish};
-use crate::gpu::Instance;
-use crate::swapchain::{Surface, Wish};
+use super::{Lesson, is_interrupted, keys};
+use crate::gpu::{DeviceRequest, Instance, Validation};
+use crate::swapchain::{Surface, SwapchainRequest};
 use crate::{Gpu, Target};
 
 /// How often a window that gets no redraws checks for Ctrl-C and for being restored.
@@ -29,11 +30,13 @@ pub(super) fn run<L: Lesson>(
     program: &str,
     display: &Display,
     options: &Options,
+    validation: &Arc<Validation>,
     finish: impl FnOnce(Session<'_, L>) -> Result<()>,
 ) -> Result<()> {
     let mut app = App {
         program,
         options,
+        validation,
         finish: Some(finish),
         open: None,
         is_occluded: false,
@@ -48,6 +51,7 @@ pub(super) fn run<L: Lesson>(
 struct App<'a, L, F> {
     program: &'a str,
     options: &'a Options,
+    validation: &'a Arc<Validation>,
     finish: Option<F>,
     open: Option<(Session<'a, L>, Rc<Window>)>,
     is_occluded: bool,
@@ -73,18 +77,20 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
             .with_inner_size(size)
             .with_visible(false);
         let window = Rc::new(event_loop.create_window(attributes).context("opening the window")?);
-        let instance =
-            Instance::new(&Surface::extensions(&window)?, validation_wish(self.options))?;
+        let instance = Instance::new(&Surface::extensions(&window)?, self.validation)?;
         let surface = Surface::new(instance.clone(), window.clone())?;
-        let gpu = Gpu::new(
-            instance,
-            Some(surface.handle()),
-            self.options.device.as_deref(),
-            L::WANTS_PRESENT_FENCES,
-        )?;
-        let wish =
-            Wish { size: extent(window.inner_size()), mode: self.options.present_mode.into() };
-        let mut session = Session::new(Target::window(&gpu, surface, wish), self.options)?;
+        let device = DeviceRequest {
+            surface: Some(surface.handle()),
+            name: self.options.device.as_deref(),
+            present_fences: L::WANTS_PRESENT_FENCES,
+        };
+        let gpu = Gpu::new(instance, device)?;
+        let request = SwapchainRequest {
+            size: extent(window.inner_size()),
+            mode: self.options.present_mode.into(),
+        };
+        let mut session = Session::new(Target::window(&gpu, surface, request), self.options)?;
+        session.monitor_hz = monitor_hz(&window);
         session.frame.overlay.scale_factor = Some(window.scale_factor());
         window.set_visible(true);
         Ok((session, window))
@@ -92,7 +98,7 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
 
     fn is_hidden(&self) -> bool {
         self.open.as_ref().is_none_or(|(session, window)| {
-            let size = session.target.wish.get().size;
+            let size = session.target.request().size;
             self.is_occluded
                 || size.width == 0
                 || size.height == 0
@@ -101,10 +107,15 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
     }
 
     fn draw(&mut self, event_loop: &ActiveEventLoop) {
-        let Some((session, _)) = self.open.as_mut().filter(|_| !event_loop.exiting()) else {
+        let Some((session, window)) = self.open.as_mut().filter(|_| !event_loop.exiting()) else {
             return;
         };
-        self.retry_at = None;
+        // While a corner is dragged, Windows sends redraws but no `about_to_wait`. So each redraw
+        // asks for the next, and any pause before a retry is taken here.
+        window.request_redraw();
+        if let Some(time) = self.retry_at.take() {
+            std::thread::sleep(time.saturating_duration_since(Instant::now()));
+        }
         match session.step() {
             Ok(Pace::Drew) => {}
             Ok(Pace::RetryAfter(delay)) => self.retry_at = Some(Instant::now() + delay),
@@ -130,10 +141,21 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
     }
 
     fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
-        let Some((session, _)) = &mut self.open else { return };
+        let Some((session, window)) = &mut self.open else { return };
         match event {
             WindowEvent::CloseRequested | WindowEvent::Destroyed => event_loop.exit(),
-            WindowEvent::Resized(size) => session.target.resize(extent(size)),
+            WindowEvent::Resized(size) => {
+                session.target.set_size(extent(size));
+                session.monitor_hz = monitor_hz(window);
+                window.request_redraw();
+            }
+            WindowEvent::Moved(_) | WindowEvent::Focused(_) => {
+                session.monitor_hz = monitor_hz(window)
+            }
+            WindowEvent::CursorMoved { position, .. } => {
+                session.frame.pointer = Some(glam::vec2(position.x as f32, position.y as f32));
+            }
+            WindowEvent::CursorLeft { .. } => session.frame.pointer = None,
             WindowEvent::Occluded(is_occluded) => self.is_occluded = is_occluded,
             WindowEvent::ScaleFactorChanged { scale_factor, .. } => {
                 session.frame.overlay.scale_factor = Some(scale_factor);
@@ -144,12 +166,14 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
             {
                 match event.logical_key {
                     Key::Named(NamedKey::Escape) => event_loop.exit(),
-                    key => keys::press(session, key.as_ref()),
+                    key => {
+                        if let Err(error) = keys::press(session, key.as_ref()) {
+                            self.fail(event_loop, error);
+                        }
+                    }
                 }
             }
-            WindowEvent::RedrawRequested if self.retry_at.is_none() && !self.is_hidden() => {
-                self.draw(event_loop)
-            }
+            WindowEvent::RedrawRequested if !self.is_hidden() => self.draw(event_loop),
             _ => {}
         }
     }
@@ -174,9 +198,9 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
 
     // The surface must go while the event loop still holds the connection to the display.
     fn exiting(&mut self, _: &ActiveEventLoop) {
-        if let (Some((session, _window)), Some(finish), Ok(())) =
-            (self.open.take(), self.finish.take(), &self.outcome)
-        {
+        let Some((mut session, _window)) = self.open.take() else { return };
+        session.stop_renderer();
+        if let (Some(finish), Ok(())) = (self.finish.take(), &self.outcome) {
             self.outcome = finish(session);
         }
     }
@@ -184,4 +208,10 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
 
 fn extent(size: PhysicalSize<u32>) -> vk::Extent2D {
     vk::Extent2D { width: size.width, height: size.height }
+}
+
+fn monitor_hz(window: &Window) -> Option<f64> {
+    // Wayland names the window's monitor only once the window has been shown.
+    let monitor = window.current_monitor().or_else(|| window.available_monitors().next())?;
+    Some(f64::from(monitor.refresh_rate_millihertz()?) / 1e3).filter(|&hz| hz > 0.0)
 }

@@ -2,44 +2,59 @@
 
 use std::ffi::{CStr, c_char};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use ash::{ext, khr, vk};
 
-use super::{loader, validation};
+use super::{Validation, ValidationMode, loader, validation};
+use crate::error::say;
 
 pub(super) const NO_DRIVER: &str =
     "no Vulkan driver was found; `cargo tutor doctor` says what to install";
-
-/// Whether to load the validation layer.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Validation {
-    Off,
-    IfInstalled,
-    Required,
-}
 
 pub(crate) struct Instance {
     pub entry: ash::Entry,
     pub raw: ash::Instance,
     pub has_debug_utils: bool,
     pub has_surface_maintenance1: bool,
+    pub validation: Arc<Validation>,
     messenger: vk::DebugUtilsMessengerEXT,
 }
 
 impl Instance {
     /// `surface_extensions` are those the window needs: none when there is no window.
-    pub fn new(surface_extensions: &[&CStr], wish: Validation) -> Result<Rc<Self>> {
-        let entry = loader::load()?;
-        let layer_installed = validation_layer_version(&entry).is_some();
-        if wish == Validation::Required && !layer_installed {
-            bail!(
-                "--validate needs the Khronos validation layer, which is not installed; \
-                 `cargo tutor doctor` says what to install"
-            );
+    pub fn new(surface_extensions: &[&CStr], validation: &Arc<Validation>) -> Result<Rc<Self>> {
+        const REMEDY: &str = "`cargo tutor doctor` says what to do";
+        let (entry, mode) = (loader::load()?, validation.mode);
+        let create = |layer| Self::create(entry.clone(), surface_extensions, layer, validation);
+        if mode == ValidationMode::Off {
+            return create(None);
         }
-        let layer = (layer_installed && wish != Validation::Off).then_some(validation::LAYER);
+        let is_listed = validation_layer_version(&entry).is_some();
+        if is_listed {
+            // The loader lists a layer by its manifest, and only now tries to load its library.
+            match create(Some(validation::LAYER)) {
+                Err(error) if error.downcast_ref().is_some_and(may_be_the_layer) => {}
+                result => return result,
+            }
+        }
+        let instance = create(None)?;
+        let problem = if is_listed { "is installed but does not load" } else { "is not installed" };
+        if mode == ValidationMode::Required {
+            bail!("--validate needs the Khronos validation layer, which {problem}; {REMEDY}");
+        } else if is_listed {
+            say!("note: the validation layer {problem}, so this run goes without it; {REMEDY}");
+        }
+        Ok(instance)
+    }
 
+    fn create(
+        entry: ash::Entry,
+        surface_extensions: &[&CStr],
+        layer: Option<&'static CStr>,
+        validation: &Arc<Validation>,
+    ) -> Result<Rc<Self>> {
         let mut offered = extensions_of(&entry, None);
         if layer.is_some() {
             offered.extend(extensions_of(&entry, layer));
@@ -101,7 +116,7 @@ impl Instance {
         let mut features =
             vk::ValidationFeaturesEXT::default().enabled_validation_features(&switch);
         // This messenger hears what is reported while the instance itself is made and destroyed.
-        let mut early_messenger = validation::messenger_info(false);
+        let mut early_messenger = validation.messenger_info();
         if has_settings {
             info = info.push_next(&mut settings);
         }
@@ -119,10 +134,17 @@ impl Instance {
             result => result.context("creating the Vulkan instance")?,
         };
         let messenger = vk::DebugUtilsMessengerEXT::null();
-        let mut this = Self { entry, raw, has_debug_utils, has_surface_maintenance1, messenger };
+        let mut this = Self {
+            entry,
+            raw,
+            has_debug_utils,
+            has_surface_maintenance1,
+            validation: validation.clone(),
+            messenger,
+        };
         if listen {
-            let info = validation::messenger_info(wish == Validation::Required);
-            // SAFETY: the extension is enabled, and the callback is a plain function.
+            let info = validation.messenger_info();
+            // SAFETY: the extension is enabled, and `this` keeps the callback's data alive.
             this.messenger = unsafe { this.debug().create_debug_utils_messenger(&info, None) }?;
         }
         Ok(Rc::new(this))
@@ -147,6 +169,13 @@ impl Drop for Instance {
             self.raw.destroy_instance(None);
         }
     }
+}
+
+/// What different loaders answer when a layer's library does not load.
+fn may_be_the_layer(error: &vk::Result) -> bool {
+    use vk::Result as R;
+    [R::ERROR_LAYER_NOT_PRESENT, R::ERROR_EXTENSION_NOT_PRESENT, R::ERROR_OUT_OF_HOST_MEMORY]
+        .contains(error)
 }
 
 pub(super) fn validation_layer_version(entry: &ash::Entry) -> Option<u32> {

@@ -1,14 +1,21 @@
-//! From the loader to a device, and the plain objects that everything else is made of.
+//! The device, and the plain Vulkan objects that everything else is made of.
 
+pub mod barriers;
+mod buffer;
+mod canvas;
 mod choice;
-pub(crate) mod commands;
+mod commands;
+mod descriptors;
+pub(crate) mod destroyed_semaphores;
+mod image;
 mod instance;
 mod loader;
 mod memory;
-pub(crate) mod obituaries;
 mod pipeline;
+mod shader;
 pub(crate) mod survey;
-pub(crate) mod validation;
+mod tools;
+mod validation;
 
 use std::ffi::{CStr, CString};
 use std::rc::Rc;
@@ -16,10 +23,18 @@ use std::rc::Rc;
 use anyhow::{Context, Result};
 use ash::{ext, khr, vk};
 
-pub use commands::Canvas;
-pub(crate) use instance::{Instance, Validation};
-pub(crate) use memory::{Buffer, Image};
-pub(crate) use pipeline::{BufferSet, Graphics, Pipeline, SetLayout, encodes_srgb, spirv};
+pub use buffer::Buffer;
+pub use canvas::Canvas;
+pub(crate) use canvas::{Pass, encodes_srgb};
+pub(crate) use commands::run_once;
+pub(crate) use descriptors::{BufferSet, SetLayout};
+pub(crate) use image::COLOR;
+pub use image::Image;
+pub(crate) use instance::Instance;
+pub use pipeline::{Pipeline, PipelineBuilder};
+pub use shader::Shader;
+use tools::Tools;
+pub(crate) use validation::{Validation, ValidationMode};
 
 use crate::error::printable;
 
@@ -37,6 +52,7 @@ pub struct Gpu {
     pub(crate) present_family: u32,
     pub(crate) physical: vk::PhysicalDevice,
     pub(crate) about: About,
+    pub(crate) tools: Tools,
     pub(crate) limits: vk::PhysicalDeviceLimits,
     pub(crate) timestamp_bits: u32,
     /// Which spelling of calibrated timestamps is enabled, if any.
@@ -46,7 +62,7 @@ pub struct Gpu {
     pub(crate) instance: Rc<Instance>,
 }
 
-/// Who a figure comes from.
+/// The names of the device and its driver, for the report.
 #[derive(Clone)]
 pub(crate) struct About {
     pub name: String,
@@ -55,16 +71,21 @@ pub(crate) struct About {
     pub is_lavapipe: bool,
 }
 
+/// Which device to open, and with which optional extensions.
+#[derive(Default)]
+pub(crate) struct DeviceRequest<'a> {
+    /// `None` in a run with no window.
+    pub surface: Option<vk::SurfaceKHR>,
+    /// An index, or part of a name. `None` takes the best device.
+    pub name: Option<&'a str>,
+    pub present_fences: bool,
+}
+
 impl Gpu {
-    /// Opens the best device among those that `wanted` selects.
-    pub(crate) fn new(
-        instance: Rc<Instance>,
-        surface: Option<vk::SurfaceKHR>,
-        wanted: Option<&str>,
-        wants_present_fences: bool,
-    ) -> Result<Rc<Self>> {
+    pub(crate) fn new(instance: Rc<Instance>, request: DeviceRequest<'_>) -> Result<Rc<Self>> {
+        let surface = request.surface;
         let candidates = choice::candidates(&instance, surface)?;
-        let (chosen, families) = choice::choose(&candidates, wanted)?;
+        let (chosen, families) = choice::choose(&candidates, request.name)?;
         let (physical, raw) = (chosen.handle, &instance.raw);
 
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
@@ -80,7 +101,7 @@ impl Gpu {
 
         let mut maintenance1 = vk::PhysicalDeviceSwapchainMaintenance1FeaturesEXT::default();
         // It changes what a wait for idle proves, so it stays off unless the renderer asks.
-        if wants_present_fences
+        if request.present_fences
             && instance.has_surface_maintenance1
             && offers(ext::swapchain_maintenance1::NAME)
         {
@@ -119,8 +140,11 @@ impl Gpu {
         let (device, queue, present_queue) = unsafe {
             let device = raw.create_device(physical, &info, None).context("opening the device")?;
             let queue = |family| device.get_device_queue(family, 0);
-            (obituaries::wrap(raw, &device), queue(families.draw), queue(families.present))
+            let (draw, present) = (queue(families.draw), queue(families.present));
+            (device, draw, present)
         };
+        let device =
+            if surface.is_some() { device } else { destroyed_semaphores::watch(raw, &device) };
 
         let [driver_name, driver_info] =
             [driver.driver_name_as_c_str(), driver.driver_info_as_c_str()]
@@ -133,6 +157,7 @@ impl Gpu {
                 driver: format!("{driver_name} {driver_info}"),
                 is_lavapipe: driver.driver_id == vk::DriverId::MESA_LLVMPIPE,
             },
+            tools: Tools::of(&instance, physical),
             timestamp_bits: family_list[families.draw as usize].timestamp_valid_bits,
             queue_family: families.draw,
             present_family: families.present,
@@ -145,6 +170,21 @@ impl Gpu {
             has_present_fences,
             instance,
         }))
+    }
+
+    /// The instance, for queries about the device. It has Vulkan 1.3.
+    pub fn instance(&self) -> &ash::Instance {
+        &self.instance.raw
+    }
+
+    /// The physical device that [`Self::device`] was made from.
+    pub fn physical_device(&self) -> vk::PhysicalDevice {
+        self.physical
+    }
+
+    /// The device's limits, such as the alignment of an offset into a uniform buffer.
+    pub fn limits(&self) -> &vk::PhysicalDeviceLimits {
+        &self.limits
     }
 
     /// Gives `handle` a name for validation messages and debuggers, and hands it back.
@@ -174,8 +214,9 @@ impl Gpu {
 
 impl Drop for Gpu {
     fn drop(&mut self) {
-        // SAFETY: every object made from the device held an `Rc` of it, and its owner waited for
-        // the GPU before destroying it.
+        destroyed_semaphores::stop_watching(self.device.handle());
+        // SAFETY: each of this crate's objects holds an `Rc` of the device, so all are gone. A
+        // chapter makes its own with unsafe calls, and so promises to destroy them first.
         unsafe { self.device.destroy_device(None) };
     }
 }

@@ -1,89 +1,124 @@
-//! Pipelines, and descriptor sets that hold a single buffer.
+//! Pipelines, built from a shader and the few choices that differ between them.
 
-use std::io::Cursor;
+use std::ffi::CString;
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use ash::vk;
 
-use super::{Buffer, Gpu};
+use super::{Gpu, Shader, encodes_srgb};
 
-/// The SPIR-V that `build.rs` made from `shaders/<name>.wgsl`.
-macro_rules! spirv {
-    ($name:literal) => {
-        include_bytes!(concat!(env!("OUT_DIR"), "/", $name, ".spv"))
-    };
-}
-pub(crate) use spirv;
-
-/// Whether an image of this format turns linear colour into sRGB by itself.
-pub(crate) fn encodes_srgb(format: vk::Format) -> bool {
-    use vk::Format as F;
-    [F::B8G8R8A8_SRGB, F::R8G8B8A8_SRGB, F::A8B8G8R8_SRGB_PACK32, F::B8G8R8_SRGB, F::R8G8B8_SRGB]
-        .contains(&format)
-}
-
-/// What differs between our two graphics pipelines.
-pub(crate) struct Graphics<'a> {
-    pub name: &'a str,
-    pub spirv: &'a [u8],
-    pub sets: &'a [vk::DescriptorSetLayout],
-    /// The format and size in bytes of each vertex attribute, in order and tightly packed.
-    pub attributes: &'a [(vk::Format, u32)],
-    pub colour: vk::Format,
-    /// With a depth format come the depth test and back-face culling.
-    pub depth: Option<vk::Format>,
-}
-
-pub(crate) struct Pipeline {
-    pub handle: vk::Pipeline,
-    pub layout: vk::PipelineLayout,
+/// A pipeline and its layout.
+///
+/// Dropping it destroys both at once, and waits for nothing. Keep it until the GPU has finished
+/// every frame that uses it.
+pub struct Pipeline {
+    pub(crate) handle: vk::Pipeline,
+    pub(crate) layout: vk::PipelineLayout,
     gpu: Rc<Gpu>,
 }
 
-impl Pipeline {
-    pub fn graphics(gpu: &Rc<Gpu>, wish: &Graphics<'_>) -> Result<Self> {
+/// The choices for a graphics pipeline. [`Pipeline::graphics`] starts them.
+#[must_use]
+pub struct PipelineBuilder<'a> {
+    name: &'a str,
+    shader: Shader,
+    color_format: vk::Format,
+    depth_format: Option<vk::Format>,
+    attributes: &'a [vk::Format],
+    set_layouts: &'a [vk::DescriptorSetLayout],
+    push_constant_bytes: usize,
+    culls_back_faces: bool,
+    blends: bool,
+}
+
+impl<'a> PipelineBuilder<'a> {
+    /// The format of each vertex attribute, from `@location(0)` up. They lie tightly packed in the
+    /// buffer at binding 0. Each has one to four 32-bit components, or is `R8G8B8A8_UNORM`.
+    pub fn vertex_attributes(self, attributes: &'a [vk::Format]) -> Self {
+        Self { attributes, ..self }
+    }
+
+    /// The layout of each descriptor set, from `@group(0)` up.
+    pub fn set_layouts(self, set_layouts: &'a [vk::DescriptorSetLayout]) -> Self {
+        Self { set_layouts, ..self }
+    }
+
+    /// How many bytes of push constants the shader has. Every device allows 128.
+    pub fn push_constants(self, push_constant_bytes: usize) -> Self {
+        Self { push_constant_bytes, ..self }
+    }
+
+    /// Tests and writes depth, in a depth image of this format.
+    pub fn depth_test(self, format: vk::Format) -> Self {
+        Self { depth_format: Some(format), ..self }
+    }
+
+    /// Draws only the triangles that wind anticlockwise on the screen.
+    pub fn cull_back_faces(self) -> Self {
+        Self { culls_back_faces: true, ..self }
+    }
+
+    /// Mixes each fragment into the image by its alpha.
+    pub fn alpha_blend(self) -> Self {
+        Self { blends: true, ..self }
+    }
+
+    /// Creates the pipeline.
+    ///
+    /// # Safety
+    /// The set layouts must be live, the formats must be supported for their use, and the choices
+    /// must provide all that the shader declares. `--validate` checks each of these.
+    pub unsafe fn build(self, gpu: &Rc<Gpu>) -> Result<Pipeline> {
         let mut stride = 0;
         let mut attributes = Vec::new();
-        for (location, &(format, size)) in (0..).zip(wish.attributes) {
+        for (location, &format) in (0..).zip(self.attributes) {
             let attribute = vk::VertexInputAttributeDescription::default();
             attributes.push(attribute.location(location).format(format).offset(stride));
-            stride += size;
+            stride += attribute_bytes(format)?;
         }
         let bindings = [vk::VertexInputBindingDescription::default().stride(stride)];
         let input = vk::PipelineVertexInputStateCreateInfo::default()
-            .vertex_binding_descriptions(&bindings)
+            .vertex_binding_descriptions(if stride == 0 { &[] } else { &bindings })
             .vertex_attribute_descriptions(&attributes);
         let assembly = vk::PipelineInputAssemblyStateCreateInfo::default()
             .topology(vk::PrimitiveTopology::TRIANGLE_LIST);
         let viewport =
             vk::PipelineViewportStateCreateInfo::default().viewport_count(1).scissor_count(1);
-        let is_solid = wish.depth.is_some();
         let raster = vk::PipelineRasterizationStateCreateInfo::default()
-            .cull_mode(if is_solid { vk::CullModeFlags::BACK } else { vk::CullModeFlags::NONE })
+            .cull_mode(if self.culls_back_faces {
+                vk::CullModeFlags::BACK
+            } else {
+                vk::CullModeFlags::NONE
+            })
             .line_width(1.0);
         let samples = vk::PipelineMultisampleStateCreateInfo::default()
             .rasterization_samples(vk::SampleCountFlags::TYPE_1);
         let depth = vk::PipelineDepthStencilStateCreateInfo::default()
-            .depth_test_enable(is_solid)
-            .depth_write_enable(is_solid)
+            .depth_test_enable(self.depth_format.is_some())
+            .depth_write_enable(self.depth_format.is_some())
             .depth_compare_op(vk::CompareOp::LESS);
         let writes = [vk::PipelineColorBlendAttachmentState::default()
+            .blend_enable(self.blends)
+            .src_color_blend_factor(vk::BlendFactor::SRC_ALPHA)
+            .dst_color_blend_factor(vk::BlendFactor::ONE_MINUS_SRC_ALPHA)
+            // The image keeps its own alpha, so that the window stays opaque.
+            .dst_alpha_blend_factor(vk::BlendFactor::ONE)
             .color_write_mask(vk::ColorComponentFlags::RGBA)];
         let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&writes);
         // The size is not baked in, which is why a resize needs no new pipeline.
         let dynamic = vk::PipelineDynamicStateCreateInfo::default()
             .dynamic_states(&[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]);
-        let colours = [wish.colour];
+        let colors = [self.color_format];
         let mut formats = vk::PipelineRenderingCreateInfo::default()
-            .color_attachment_formats(&colours)
-            .depth_attachment_format(wish.depth.unwrap_or_default());
-        let fragment = if encodes_srgb(wish.colour) { c"fragment" } else { c"fragment_encoded" };
+            .color_attachment_formats(&colors)
+            .depth_attachment_format(self.depth_format.unwrap_or_default());
+        let (vertex, fragment) = (self.entry_point("vertex")?, self.entry_point("fragment")?);
 
-        Self::build(gpu, wish.name, wish.spirv, wish.sets, |stage, layout| {
+        let create = |stage: vk::PipelineShaderStageCreateInfo<'static>, layout| {
             let stages = [
-                stage.stage(vk::ShaderStageFlags::VERTEX).name(c"vertex"),
-                stage.stage(vk::ShaderStageFlags::FRAGMENT).name(fragment),
+                stage.stage(vk::ShaderStageFlags::VERTEX).name(&vertex),
+                stage.stage(vk::ShaderStageFlags::FRAGMENT).name(&fragment),
             ];
             let info = vk::GraphicsPipelineCreateInfo::default()
                 .stages(&stages)
@@ -97,40 +132,41 @@ impl Pipeline {
                 .dynamic_state(&dynamic)
                 .layout(layout)
                 .push_next(&mut formats);
-            // SAFETY: all that `info` points to is in scope, and naga validated the shaders.
+            // SAFETY: all that `info` points to is in scope, and the caller vouches for the rest.
             unsafe {
                 gpu.device.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None)
             }
-        })
+        };
+        self.build_with(gpu, create)
     }
 
-    pub fn compute(gpu: &Rc<Gpu>, name: &str, spirv: &[u8], set: &SetLayout) -> Result<Self> {
-        Self::build(gpu, name, spirv, &[set.handle], |stage, layout| {
-            let stage = stage.stage(vk::ShaderStageFlags::COMPUTE).name(c"compute");
-            let info = vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout);
-            // SAFETY: the module and the layout are live, and naga validated the shader.
-            unsafe { gpu.device.create_compute_pipelines(vk::PipelineCache::null(), &[info], None) }
-        })
+    fn entry_point(&self, stage: &str) -> Result<CString> {
+        let name = self.shader.entry_point(stage, encodes_srgb(self.color_format));
+        let missing = || format!("the shader of {} has no @{stage} function; add one", self.name);
+        Ok(CString::new(name.with_context(missing)?)?)
     }
 
-    fn build(
+    /// Makes the layout and the shader module, and leaves the pipeline itself to `create`.
+    fn build_with(
+        &self,
         gpu: &Rc<Gpu>,
-        name: &str,
-        spirv: &[u8],
-        sets: &[vk::DescriptorSetLayout],
         create: impl FnOnce(
             vk::PipelineShaderStageCreateInfo<'static>,
             vk::PipelineLayout,
         ) -> Result<Vec<vk::Pipeline>, (Vec<vk::Pipeline>, vk::Result)>,
-    ) -> Result<Self> {
+    ) -> Result<Pipeline> {
+        let (name, size) = (self.name, self.push_constant_bytes as u32);
+        let range = vk::PushConstantRange { stage_flags: PUSH_STAGES, offset: 0, size };
+        let ranges = (size > 0).then_some(range);
         let (handle, layout) = Default::default();
-        let mut this = Self { handle, layout, gpu: gpu.clone() };
-        let code = ash::util::read_spv(&mut Cursor::new(spirv))?;
+        let mut this = Pipeline { handle, layout, gpu: gpu.clone() };
         // SAFETY: the code is valid SPIR-V, and a pipeline does not need its module once made.
         let build = || unsafe {
-            let info = vk::PipelineLayoutCreateInfo::default().set_layouts(sets);
+            let info = vk::PipelineLayoutCreateInfo::default()
+                .set_layouts(self.set_layouts)
+                .push_constant_ranges(ranges.as_slice());
             this.layout = gpu.device.create_pipeline_layout(&info, None)?;
-            let info = vk::ShaderModuleCreateInfo::default().code(&code);
+            let info = vk::ShaderModuleCreateInfo::default().code(self.shader.words);
             let module = gpu.device.create_shader_module(&info, None)?;
             let created =
                 create(vk::PipelineShaderStageCreateInfo::default().module(module), this.layout);
@@ -142,9 +178,79 @@ impl Pipeline {
     }
 }
 
+const PUSH_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
+    vk::ShaderStageFlags::VERTEX.as_raw() | vk::ShaderStageFlags::FRAGMENT.as_raw(),
+);
+
+impl Pipeline {
+    /// Starts a pipeline that draws a list of triangles to one image of `color_format`.
+    ///
+    /// Its viewport and scissor are dynamic, so it outlives a resize. `name` appears in validation
+    /// messages.
+    pub fn graphics(name: &str, shader: Shader, color_format: vk::Format) -> PipelineBuilder<'_> {
+        PipelineBuilder {
+            name,
+            shader,
+            color_format,
+            depth_format: None,
+            attributes: &[],
+            set_layouts: &[],
+            push_constant_bytes: 0,
+            culls_back_faces: false,
+            blends: false,
+        }
+    }
+
+    /// # Safety
+    /// `set_layout` must be live, and match the shader.
+    pub(crate) unsafe fn compute(
+        gpu: &Rc<Gpu>,
+        name: &str,
+        shader: Shader,
+        set_layout: vk::DescriptorSetLayout,
+    ) -> Result<Self> {
+        let set_layouts = [set_layout];
+        let choices = Self::graphics(name, shader, vk::Format::UNDEFINED).set_layouts(&set_layouts);
+        let function = choices.entry_point("compute")?;
+        choices.build_with(gpu, |stage, layout| {
+            let stage = stage.stage(vk::ShaderStageFlags::COMPUTE).name(&function);
+            let info = vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout);
+            // SAFETY: the module and the layout are live, and naga validated the shader.
+            unsafe { gpu.device.create_compute_pipelines(vk::PipelineCache::null(), &[info], None) }
+        })
+    }
+
+    /// The handle, for `cmd_bind_pipeline`.
+    pub fn handle(&self) -> vk::Pipeline {
+        self.handle
+    }
+
+    /// The layout, for `cmd_bind_descriptor_sets`.
+    pub fn layout(&self) -> vk::PipelineLayout {
+        self.layout
+    }
+
+    /// Binds this pipeline, and gives `push_constants` to its vertex and fragment shaders.
+    ///
+    /// # Safety
+    /// `commands` must be recording, the push constants must be no larger than the pipeline's, and
+    /// the pipeline must be kept until the GPU has finished these commands.
+    pub unsafe fn bind(&self, commands: vk::CommandBuffer, push_constants: &[f32]) {
+        let (device, bytes) = (&self.gpu.device, bytemuck::cast_slice(push_constants));
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, self.handle);
+            if !push_constants.is_empty() {
+                device.cmd_push_constants(commands, self.layout, PUSH_STAGES, 0, bytes);
+            }
+        }
+    }
+}
+
 impl Drop for Pipeline {
     fn drop(&mut self) {
-        // SAFETY: whoever submitted work that uses the pipeline waits for it before this drop.
+        // SAFETY: only an unsafe call can give the pipeline to the GPU, and its caller promises to
+        // keep the pipeline until the GPU has finished.
         unsafe {
             self.gpu.device.destroy_pipeline(self.handle, None);
             self.gpu.device.destroy_pipeline_layout(self.layout, None);
@@ -152,75 +258,15 @@ impl Drop for Pipeline {
     }
 }
 
-/// The layout of a set with one buffer at binding 0.
-pub(crate) struct SetLayout {
-    pub handle: vk::DescriptorSetLayout,
-    kind: vk::DescriptorType,
-    pub gpu: Rc<Gpu>,
-}
-
-impl SetLayout {
-    pub fn new(
-        gpu: &Rc<Gpu>,
-        kind: vk::DescriptorType,
-        stages: vk::ShaderStageFlags,
-    ) -> Result<Self> {
-        let bindings = [vk::DescriptorSetLayoutBinding::default()
-            .descriptor_type(kind)
-            .descriptor_count(1)
-            .stage_flags(stages)];
-        let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-        // SAFETY: `info` is complete, and what it points to is in scope.
-        let handle = unsafe { gpu.device.create_descriptor_set_layout(&info, None) }
-            .context("creating a descriptor set layout")?;
-        Ok(Self { handle, kind, gpu: gpu.clone() })
-    }
-}
-
-impl Drop for SetLayout {
-    fn drop(&mut self) {
-        // SAFETY: sets and pipelines may outlive their layout, and ours are never updated again.
-        unsafe { self.gpu.device.destroy_descriptor_set_layout(self.handle, None) };
-    }
-}
-
-/// A buffer and the descriptor set that points to it.
-pub(crate) struct BufferSet {
-    pub buffer: Buffer,
-    pub set: vk::DescriptorSet,
-    pool: vk::DescriptorPool,
-    gpu: Rc<Gpu>,
-}
-
-impl BufferSet {
-    pub fn new(layout: &SetLayout, buffer: Buffer) -> Result<Self> {
-        let (set, pool) = Default::default();
-        let mut this = Self { buffer, set, pool, gpu: layout.gpu.clone() };
-        let (device, layouts) = (&layout.gpu.device, [layout.handle]);
-        let sizes = [vk::DescriptorPoolSize { ty: layout.kind, descriptor_count: 1 }];
-        let buffers =
-            [vk::DescriptorBufferInfo::default().buffer(this.buffer.handle).range(vk::WHOLE_SIZE)];
-        // SAFETY: the pool has room for exactly this set, which is written before its first use.
-        let mut build = || unsafe {
-            let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
-            this.pool = device.create_descriptor_pool(&info, None)?;
-            let info = vk::DescriptorSetAllocateInfo::default()
-                .descriptor_pool(this.pool)
-                .set_layouts(&layouts);
-            this.set = device.allocate_descriptor_sets(&info)?[0];
-            let write =
-                vk::WriteDescriptorSet::default().dst_set(this.set).descriptor_type(layout.kind);
-            device.update_descriptor_sets(&[write.buffer_info(&buffers)], &[]);
-            anyhow::Ok(())
-        };
-        build().context("creating a descriptor set")?;
-        Ok(this)
-    }
-}
-
-impl Drop for BufferSet {
-    fn drop(&mut self) {
-        // SAFETY: whoever submitted work that uses the set waits for it before this drop.
-        unsafe { self.gpu.device.destroy_descriptor_pool(self.pool, None) };
-    }
+fn attribute_bytes(format: vk::Format) -> Result<u32> {
+    use vk::Format as F;
+    Ok(match format {
+        F::R32_SFLOAT | F::R32_UINT | F::R32_SINT | F::R8G8B8A8_UNORM => 4,
+        F::R32G32_SFLOAT | F::R32G32_UINT | F::R32G32_SINT => 8,
+        F::R32G32B32_SFLOAT | F::R32G32B32_UINT | F::R32G32B32_SINT => 12,
+        F::R32G32B32A32_SFLOAT | F::R32G32B32A32_UINT | F::R32G32B32A32_SINT => 16,
+        _ => bail!(
+            "{format:?} cannot be a vertex attribute here; use 32-bit components, or R8G8B8A8_UNORM"
+        ),
+    })
 }

@@ -1,7 +1,8 @@
 //! Prints and counts what the validation layer reports.
 
-use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, c_void};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ash::vk;
 
@@ -15,54 +16,76 @@ const EXTENT_RULE: [&str; 2] = [
     "VUID-VkSwapchainCreateInfoKHR-pNext-07781",
 ];
 
-// The layer reports on the thread that made the call, and one thread makes all calls.
-thread_local! {
-    static REPORTED: Cell<u32> = const { Cell::new(0) };
-    static HELD: RefCell<Option<Vec<String>>> = const { RefCell::new(None) };
+/// Whether to load the validation layer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ValidationMode {
+    Off,
+    IfInstalled,
+    /// The layer must load, and a call that it reports never reaches the driver.
+    Required,
 }
 
-/// How many warnings and errors the layer has reported.
-pub(crate) fn reported() -> u32 {
-    REPORTED.get()
+/// One instance's validation messages, from whichever thread they come.
+pub(crate) struct Validation {
+    pub mode: ValidationMode,
+    reported: AtomicU32,
+    /// Messages about the extent. They are kept back while a swapchain is being created.
+    held: Mutex<Option<Vec<String>>>,
 }
 
-/// Runs `create`, and drops complaints about the extent if `was_resized` says that the window
-/// changed size meanwhile. No program can win that race; nothing else is ever excused.
-pub(crate) fn excusing_a_resize<T>(
-    create: impl FnOnce() -> T,
-    was_resized: impl FnOnce() -> bool,
-) -> T {
-    HELD.set(Some(Vec::new()));
-    let created = create();
-    let held = HELD.take().unwrap_or_default();
-    if !held.is_empty() && !was_resized() {
-        held.iter().for_each(|line| report(line));
+impl Validation {
+    pub fn new(mode: ValidationMode) -> Arc<Self> {
+        Arc::new(Self { mode, reported: AtomicU32::new(0), held: Mutex::new(None) })
     }
-    created
-}
 
-fn receive(id: &str, line: String) {
-    HELD.with_borrow_mut(|held| match held {
-        Some(held) if EXTENT_RULE.contains(&id) => held.push(line),
-        _ => report(&line),
-    });
-}
+    /// How many warnings and errors the layer has reported.
+    pub fn reported(&self) -> u32 {
+        self.reported.load(Ordering::Relaxed)
+    }
 
-fn report(line: &str) {
-    REPORTED.set(REPORTED.get().saturating_add(1));
-    say!("{line}");
-}
+    /// Runs `create`, and drops messages about the extent if `was_resized` says that the window
+    /// changed size meanwhile. No program can prevent that. No other message is ever dropped.
+    pub fn excusing_a_resize<T>(
+        &self,
+        create: impl FnOnce() -> T,
+        was_resized: impl FnOnce() -> bool,
+    ) -> T {
+        *self.held() = Some(Vec::new());
+        let created = create();
+        let held = self.held().take().unwrap_or_default();
+        if !held.is_empty() && !was_resized() {
+            held.iter().for_each(|line| self.report(line));
+        }
+        created
+    }
 
-/// With `is_strict`, a call that the layer faults goes no further.
-pub(super) fn messenger_info(is_strict: bool) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
-    use vk::{
-        DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Kind,
-    };
-    vk::DebugUtilsMessengerCreateInfoEXT::default()
-        .message_severity(Severity::WARNING | Severity::ERROR)
-        .message_type(Kind::VALIDATION | Kind::PERFORMANCE)
-        .user_data(std::ptr::without_provenance_mut(is_strict.into()))
-        .pfn_user_callback(Some(callback))
+    /// The messenger that this describes must be destroyed before `self` is.
+    pub(super) fn messenger_info(&self) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
+        use vk::{
+            DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Kind,
+        };
+        vk::DebugUtilsMessengerCreateInfoEXT::default()
+            .message_severity(Severity::WARNING | Severity::ERROR)
+            .message_type(Kind::VALIDATION | Kind::PERFORMANCE)
+            .user_data(std::ptr::from_ref(self).cast_mut().cast())
+            .pfn_user_callback(Some(callback))
+    }
+
+    fn held(&self) -> MutexGuard<'_, Option<Vec<String>>> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn receive(&self, id: &str, line: String) {
+        match &mut *self.held() {
+            Some(held) if EXTENT_RULE.contains(&id) => held.push(line),
+            _ => self.report(&line),
+        }
+    }
+
+    fn report(&self, line: &str) {
+        self.reported.fetch_add(1, Ordering::Relaxed);
+        say!("{line}");
+    }
 }
 
 unsafe extern "system" fn callback(
@@ -76,9 +99,12 @@ unsafe extern "system" fn callback(
     let [id, message] = [id, message].map(|text| text.unwrap_or_default().to_string_lossy());
     let is_error = severity.contains(vk::DebugUtilsMessageSeverityFlagsEXT::ERROR);
     let level = if is_error { "error" } else { "warning" };
-    receive(&id, printable(&format!("validation {level} [{id}] {message}")));
+    // SAFETY: `messenger_info` gave this pointer, and `Instance` keeps its target alive.
+    let validation = unsafe { &*user.cast::<Validation>() };
+    validation.receive(&id, printable(&format!("validation {level} [{id}] {message}")));
     // A true answer makes the layer refuse the call, so that no driver acts on an illegal one.
-    (is_error && !user.is_null() && !EXTENT_RULE.contains(&&*id)).into()
+    let is_strict = validation.mode == ValidationMode::Required;
+    (is_error && is_strict && !EXTENT_RULE.contains(&&*id)).into()
 }
 
 #[cfg(test)]
@@ -87,14 +113,15 @@ mod tests {
 
     #[test]
     fn only_the_extent_rule_is_excused_and_only_during_a_resize() {
-        let complain = |id: &'static str| move || receive(id, id.to_owned());
-        excusing_a_resize(complain(EXTENT_RULE[0]), || true);
-        assert_eq!(reported(), 0);
-        excusing_a_resize(complain(EXTENT_RULE[1]), || false);
-        assert_eq!(reported(), 1);
-        excusing_a_resize(complain("VUID-something-else"), || true);
-        assert_eq!(reported(), 2);
+        let validation = &Validation::new(ValidationMode::Required);
+        let complain = |id: &'static str| move || validation.receive(id, id.to_owned());
+        validation.excusing_a_resize(complain(EXTENT_RULE[0]), || true);
+        assert_eq!(validation.reported(), 0);
+        validation.excusing_a_resize(complain(EXTENT_RULE[1]), || false);
+        assert_eq!(validation.reported(), 1);
+        validation.excusing_a_resize(complain("VUID-something-else"), || true);
+        assert_eq!(validation.reported(), 2);
         complain(EXTENT_RULE[0])();
-        assert_eq!(reported(), 3);
+        assert_eq!(validation.reported(), 3);
     }
 }

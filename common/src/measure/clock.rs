@@ -18,6 +18,9 @@ impl CpuClock {
     }
 }
 
+/// How far outside its possible time a frame may appear, before its timestamps count as wrong.
+const SLACK_MS: f64 = 2.0;
+
 /// One moment known on both clocks, and how to count from it.
 #[derive(Clone, Copy)]
 pub(super) struct Anchor {
@@ -35,14 +38,26 @@ impl Anchor {
         self.ms + distance as f64 * self.ms_per_tick
     }
 
-    /// Converts a frame's timestamps when the clocks cannot be sampled together. Its work must
-    /// lie within `possible`, from its submit to its fence; if not, the clocks have drifted, and
-    /// the anchor moves by the least that mends it.
-    pub fn follow(&mut self, [start, end]: [u64; 2], possible: Span) -> Span {
-        (self.ms, self.ticks) = (self.to_ms(start), start);
-        let length = self.to_ms(end) - self.ms;
-        self.ms = self.ms.min(possible.end - length).max(possible.start);
-        Span { start: self.ms, end: self.ms + length }
+    /// Converts a frame's first and last timestamps, if they can be true. Some drivers give zeros
+    /// or old values now and then. `possible` runs from the frame's submit to the wait for it.
+    pub fn to_span(self, [start, end]: [u64; 2], possible: Span) -> Option<Span> {
+        let span = Span { start: self.to_ms(start), end: self.to_ms(end) };
+        let is_inside =
+            span.start > possible.start - SLACK_MS && span.end < possible.end + SLACK_MS;
+        (is_inside && span.ms() >= 0.0).then_some(span)
+    }
+
+    /// Does the same when the two clocks cannot be read together. They may then have drifted apart,
+    /// so the anchor first moves by the least that puts the frame within `possible`.
+    pub fn follow(&mut self, [start, end]: [u64; 2], possible: Span) -> Option<Span> {
+        let (ms, length) = (self.to_ms(start), self.to_ms(end) - self.to_ms(start));
+        // After a long pause a narrow counter may have wrapped, and then any value is possible.
+        let is_newer = ms > self.ms || possible.start - self.ms > 10_000.0;
+        if start == 0 || !is_newer || !(0.0..possible.ms() + SLACK_MS).contains(&length) {
+            return None;
+        }
+        (self.ms, self.ticks) = (ms.min(possible.end - length).max(possible.start), start);
+        Some(Span { start: self.ms, end: self.ms + length })
     }
 }
 
@@ -72,7 +87,25 @@ mod tests {
             let mut anchor = Anchor { ticks: 0, ms: error.into(), valid_bits: 64, ms_per_tick: 1.0 };
             let span = anchor.follow([100, 110], Span { start: 98.0, end: 113.0 });
             let start = 100.0 + f64::from(error.clamp(-2, 3));
-            prop_assert_eq!(span, Span { start, end: start + 10.0 });
+            prop_assert_eq!(span, Some(Span { start, end: start + 10.0 }));
         }
+    }
+
+    #[test]
+    fn zero_old_and_reversed_timestamps_give_no_span_and_do_no_harm() {
+        let mut anchor = Anchor { ticks: 1000, ms: 50.0, valid_bits: 64, ms_per_tick: 1.0 };
+        let possible = Span { start: 98.0, end: 113.0 };
+        for ticks in [[0, 0], [0, 1060], [1050, 0], [900, 910], [900, 1060], [1060, 1050]] {
+            assert_eq!(
+                [anchor.to_span(ticks, possible), anchor.follow(ticks, possible)],
+                [None; 2],
+                "{ticks:?}"
+            );
+        }
+        let right = Some(Span { start: 100.0, end: 110.0 });
+        assert_eq!(
+            [anchor.to_span([1050, 1060], possible), anchor.follow([1050, 1060], possible)],
+            [right; 2]
+        );
     }
 }

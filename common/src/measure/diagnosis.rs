@@ -1,209 +1,331 @@
 //! What limits the frame rate, judged from the timeline.
 
 use ash::vk;
-use serde::Serialize;
 
 use super::record::{Record, Span, Step};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Bottleneck {
-    Serialised,
-    CpuBound,
-    GpuBound,
-    Vsync,
-    BlocksInPresent,
-    Unknown,
-}
-
-impl Bottleneck {
-    /// At most 88 characters, the width of the overlay in a 640-pixel window.
-    pub fn sentence(self) -> &'static str {
-        match self {
-            Self::Serialised => {
-                "Serialised: the CPU and the GPU take turns, so a frame costs the sum of both."
-            }
-            Self::CpuBound => {
-                "CPU-bound: the two overlap, and the CPU has more to do, so it sets the pace."
-            }
-            Self::GpuBound => {
-                "GPU-bound: the two overlap, and the GPU has more to do, so it sets the pace."
-            }
-            Self::Vsync => {
-                "Limited by vsync: the display sets the pace; try --present-mode immediate."
-            }
-            Self::BlocksInPresent => {
-                "This driver blocks in present, so a window cannot overlap here; try --headless."
-            }
-            Self::Unknown => {
-                "No diagnosis: too few frames, or no timestamps to tell the GPU from the display."
-            }
-        }
-    }
-}
+use super::verdict::{Fault, Verdict};
 
 /// The facts about a run that its timeline does not show.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Setting {
     pub slots: usize,
     /// `None` offscreen.
     pub mode: Option<vk::PresentModeKHR>,
-    pub is_software: bool,
+    /// The window is a software driver's own, which shows each frame as soon as it is drawn.
+    pub is_software_window: bool,
+    /// Whether the display sets a pace: the mode is FIFO, and the driver honours it.
+    pub has_vsync: bool,
+    /// What the display says of itself. It may be wrong.
+    pub refresh_hz: Option<f64>,
 }
 
-/// Sums over some frames. Times are in milliseconds.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mean {
+    sum: f64,
+    count: u64,
+}
+
+impl Mean {
+    fn add(&mut self, value: Option<f64>) {
+        if let Some(value) = value {
+            (self.sum, self.count) = (self.sum + value, self.count + 1);
+        }
+    }
+
+    pub fn get(self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / self.count as f64)
+    }
+}
+
+/// Means and counts over some frames. Times are in milliseconds.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Totals {
     pub frames: u64,
-    /// Frames whose CPU work began before the GPU had finished the frame before.
+    /// Frames whose CPU work began before the GPU had finished the previous frame.
     pub overlapped: u64,
-    pub period: f64,
-    pub latency: Option<f64>,
-    cpu: f64,
-    gpu: Option<f64>,
-    present: f64,
-    /// The part of a frame's GPU work that was done while its own present had not returned.
-    gpu_during_present: f64,
+    pub period: Mean,
+    pub latency: Mean,
+    /// Frames whose previous frame has a GPU time, so that an overlap could be seen.
+    comparable: u64,
+    hidden_waits: u64,
+    repeated_slots: u64,
+    cpu: Mean,
+    gpu: Mean,
+    /// The time in each step, by its place in `Step::ALL`.
+    steps: [Mean; 5],
+    /// The part of the fence wait in which the GPU was drawing the previous frame.
+    gpu_during_fence_wait: Mean,
+    /// The part of a frame's GPU work that was done before its own present had returned.
+    gpu_during_present: Mean,
 }
 
 impl Totals {
     pub fn add(&mut self, record: &Record, previous: &Record) {
         let Some(period) = record.period else { return };
-        let (work, present) = (record.step(Step::Record), record.step(Step::Present));
         self.frames += 1;
-        self.overlapped += u64::from(previous.gpu.is_some_and(|gpu| work.start < gpu.end));
-        self.period += period;
-        self.cpu += record.cpu_ms();
-        self.present += present.ms();
-        if let Some(gpu) = record.gpu {
-            *self.gpu.get_or_insert(0.0) += gpu.ms();
-            *self.latency.get_or_insert(0.0) += record.latency_ms().unwrap_or(0.0);
-            let handing_over = Span { start: record.step(Step::Submit).start, end: present.end };
-            self.gpu_during_present += gpu.within(handing_over).map_or(0.0, |span| span.ms());
+        self.comparable += u64::from(previous.gpu.is_some());
+        self.overlapped += u64::from(record.overlaps(previous));
+        self.hidden_waits += u64::from(record.hidden_wait.is_some());
+        self.repeated_slots += u64::from(record.slot == previous.slot);
+        self.period.add(Some(period));
+        self.latency.add(record.latency_ms());
+        self.cpu.add(record.cpu_ms());
+        self.gpu.add(record.gpu.map(Span::ms));
+        for step in Step::ALL {
+            self.steps[step as usize].add(record.step(step).map(Span::ms));
+        }
+        let shared = |a: Option<Span>, b: Option<Span>| Some(a?.within(b?).map_or(0.0, Span::ms));
+        self.gpu_during_fence_wait.add(shared(previous.gpu, record.step(Step::FenceWait)));
+        let until_presented =
+            record.step(Step::Present).map(|it| Span { start: record.began, ..it });
+        self.gpu_during_present.add(shared(record.gpu, until_presented));
+    }
+
+    /// A mistake in the renderer that the timeline proves.
+    pub fn fault(&self, setting: Setting) -> Option<Fault> {
+        if setting.slots == 1 || self.frames < 3 {
+            None
+        } else if self.repeated_slots == self.frames && self.takes_turns() {
+            Some(Fault::OneSlotUsed { slots: setting.slots })
+        } else {
+            (2 * self.hidden_waits > self.frames).then_some(Fault::WaitBeforeUpdate)
         }
     }
 
-    pub fn diagnose(&self, setting: Setting) -> Bottleneck {
-        if self.frames == 0 {
-            return Bottleneck::Unknown;
-        }
-        let has_vsync = setting.mode == Some(vk::PresentModeKHR::FIFO);
-        let cpu_is_busy = self.cpu > 0.9 * self.period;
-        let present_is_slow = setting.mode.is_some() && self.present > 0.1 * self.period;
-        let Some(gpu) = self.gpu else {
-            return match setting.slots {
-                _ if present_is_slow && setting.is_software => Bottleneck::BlocksInPresent,
-                1 => Bottleneck::Serialised,
-                _ if cpu_is_busy => Bottleneck::CpuBound,
-                _ if has_vsync => Bottleneck::Unknown,
-                _ => Bottleneck::GpuBound,
-            };
+    pub fn verdict(&self, setting: Setting) -> Verdict {
+        let (Some(period), Some(cpu)) = (self.period.get(), self.cpu.get()) else {
+            return Verdict::Unknown;
         };
-        // A present that waits for the display may span a short frame too, but then it is mostly
-        // something other than that frame's work.
-        let waits_for_own_frame = self.gpu_during_present > 0.8 * gpu
-            && (setting.is_software || gpu > 0.5 * self.present);
-        let explained = if setting.slots == 1 { self.cpu + gpu } else { self.cpu.max(gpu) };
-        let takes_turns = 10 * self.overlapped < self.frames;
-        let is_sum = self.period < 1.15 * (self.cpu + gpu);
+        let gpu = self.gpu.get();
+        let takes_turns = setting.slots == 1 || (gpu.is_some() && self.takes_turns());
+        // The frame time that the work alone would give.
+        let work = gpu.map_or(cpu, |gpu| if takes_turns { cpu + gpu } else { cpu.max(gpu) });
+        let cpu_is_busy = cpu > 0.9 * period;
+        let present_is_slow = setting.mode.is_some() && self.time_in(Step::Present) > 0.1 * period;
+        // A present that waits for the display may span its own frame's GPU work too. The frame
+        // time is then longer than the work.
+        let waits_for_own_frame = match gpu.zip(self.gpu_during_present.get()) {
+            Some((gpu, during)) => {
+                takes_turns
+                    && during > 0.8 * gpu
+                    && (setting.is_software_window || period < 1.15 * work)
+            }
+            None => setting.is_software_window,
+        };
 
-        if present_is_slow && waits_for_own_frame {
-            Bottleneck::BlocksInPresent
-        } else if has_vsync && self.period > 1.15 * explained && !(takes_turns && is_sum) {
-            Bottleneck::Vsync
-        } else if setting.slots == 1 || (takes_turns && !cpu_is_busy) {
-            Bottleneck::Serialised
-        } else if self.cpu >= gpu {
-            Bottleneck::CpuBound
+        if let Some(vsync) = self.vsync(setting, period, work) {
+            vsync
+        } else if setting.slots == 1 {
+            Verdict::Serialised
+        } else if present_is_slow && waits_for_own_frame {
+            Verdict::BlocksInPresent
+        } else if takes_turns && !cpu_is_busy {
+            Verdict::Serialised
+        } else if present_is_slow && !setting.has_vsync && gpu.is_some() && period > 1.15 * work {
+            Verdict::SlowPresent
+        } else if gpu.map_or(cpu_is_busy, |gpu| cpu >= gpu) {
+            Verdict::CpuBound
+        } else if gpu.is_none() && setting.has_vsync {
+            Verdict::Unknown
         } else {
-            Bottleneck::GpuBound
+            Verdict::GpuBound
         }
+    }
+
+    /// The verdict, if the CPU spends its spare time waiting for the display.
+    fn vsync(&self, setting: Setting, period: f64, work: f64) -> Option<Verdict> {
+        let refresh = setting.refresh_hz.map(|hz| 1e3 / hz);
+        let is_in_step = |refresh: &f64| {
+            (period / (period / refresh).round().max(1.0) / refresh - 1.0).abs() < 0.03
+        };
+        // A frame time that matches the display is strong evidence. Without it, the idle time has
+        // to be larger; and without GPU times, what looks idle may be the GPU's work.
+        let margin = match refresh {
+            Some(refresh) if is_in_step(&refresh) && period < 1.5 * refresh => 1.02,
+            _ if self.gpu.get().is_none() => return None,
+            Some(refresh) if !is_in_step(&refresh) => 1.5,
+            _ => 1.15,
+        };
+        let waited = |step: Step| match step {
+            // With one slot, part of this wait is for the GPU, whatever the display does.
+            Step::FenceWait if setting.slots == 1 || self.takes_turns() => {
+                self.time_in(step) - self.gpu_during_fence_wait.get().unwrap_or(0.0)
+            }
+            _ => self.time_in(step),
+        };
+        let calls = [Step::FenceWait, Step::Acquire, Step::Submit, Step::Present];
+        let call = calls.into_iter().max_by(|&a, &b| waited(a).total_cmp(&waited(b)))?;
+        let serial_ms = self.cpu.get().zip(self.gpu.get()).map(|(cpu, gpu)| cpu + gpu);
+        let refresh_ms = refresh.filter(is_in_step).unwrap_or(period);
+        (setting.has_vsync && period > margin * work).then_some(Verdict::Vsync {
+            call,
+            serial_ms,
+            refresh_ms,
+        })
+    }
+
+    fn takes_turns(&self) -> bool {
+        10 * self.overlapped <= self.comparable
+    }
+
+    fn time_in(&self, step: Step) -> f64 {
+        self.steps[step as usize].get().unwrap_or(0.0)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::record::MadeUp;
-    use super::Bottleneck::*;
+    use super::super::made_up::MadeUp;
+    use super::Verdict::*;
     use super::*;
 
-    const FIFO: Option<vk::PresentModeKHR> = Some(vk::PresentModeKHR::FIFO);
+    const CALLS: [Step; 4] = [Step::FenceWait, Step::Acquire, Step::Submit, Step::Present];
 
     fn run(slots: usize, cpu: f64, gpu: f64) -> MadeUp {
         MadeUp { slots, cpu, gpu, ..MadeUp::default() }
     }
 
-    fn judge(run: MadeUp, setting: Setting) -> Bottleneck {
+    fn totals(run: MadeUp) -> Totals {
         let mut totals = Totals::default();
-        run.records()[10..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
-        totals.diagnose(setting)
+        run.records()[30..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
+        totals
     }
 
-    fn verdict(run: MadeUp, mode: Option<vk::PresentModeKHR>) -> Bottleneck {
-        judge(run, Setting { slots: run.slots, mode, is_software: false })
+    fn offscreen(slots: usize) -> Setting {
+        Setting { slots, ..Setting::default() }
+    }
+
+    fn fifo(slots: usize, refresh_hz: Option<f64>) -> Setting {
+        Setting {
+            mode: Some(vk::PresentModeKHR::FIFO),
+            has_vsync: true,
+            refresh_hz,
+            ..offscreen(slots)
+        }
+    }
+
+    fn software_window(slots: usize) -> Setting {
+        Setting { is_software_window: true, has_vsync: false, ..fifo(slots, None) }
     }
 
     #[test]
     fn without_a_display_in_the_way_the_slower_side_is_named() {
-        for mode in [None, FIFO] {
+        for setting in [offscreen, |slots| fifo(slots, None), |slots| fifo(slots, Some(60.0))] {
             for (cpu, gpu) in [(20.0, 18.0), (40.0, 0.1), (18.0, 20.0), (0.1, 40.0)] {
-                assert_eq!(verdict(run(1, cpu, gpu), mode), Serialised);
+                assert_eq!(totals(run(1, cpu, gpu)).verdict(setting(1)), Serialised);
                 for slots in [2, 3, 8] {
-                    assert_eq!(
-                        verdict(run(slots, cpu, gpu), mode),
-                        if cpu > gpu { CpuBound } else { GpuBound }
-                    );
+                    let slower = if cpu > gpu { CpuBound } else { GpuBound };
+                    assert_eq!(totals(run(slots, cpu, gpu)).verdict(setting(slots)), slower);
                 }
             }
         }
     }
 
     #[test]
-    fn two_slots_that_take_turns_are_serialised() {
-        for mode in [None, FIFO] {
-            assert_eq!(
-                judge(run(1, 10.0, 10.0), Setting { slots: 2, mode, is_software: false }),
-                Serialised
-            );
+    fn every_display_rate_load_and_slot_count_gets_its_true_verdict() {
+        let grid = CALLS.into_iter().flat_map(|call| [60.0, 144.0].map(|hz| (call, hz)));
+        for ((call, hz), slots) in grid.flat_map(|display| [1, 2, 3].map(|slots| (display, slots)))
+        {
+            // The loads are shares of a refresh.
+            for (cpu, gpu) in
+                [(0.12, 0.12), (0.1, 0.6), (0.7, 0.6), (0.2, 0.9), (1.4, 0.3), (0.3, 1.4)]
+            {
+                let refresh = 1e3 / hz;
+                let made_up = MadeUp {
+                    display: Some((call, refresh)),
+                    ..run(slots, cpu * refresh, gpu * refresh)
+                };
+                let (totals, case) =
+                    (totals(made_up), format!("{call:?} {hz} {slots} {cpu} {gpu}"));
+                let keeps_up = totals.period.get().unwrap() < 1.01 * refresh;
+                assert_eq!(
+                    keeps_up,
+                    if slots == 1 { cpu + gpu } else { f64::max(cpu, gpu) } < 1.0,
+                    "{case}"
+                );
+                match totals.verdict(fifo(slots, Some(hz))) {
+                    Vsync { call: named, serial_ms, refresh_ms } => {
+                        assert!(keeps_up && refresh_ms == refresh, "{case}");
+                        assert!((serial_ms.unwrap() / refresh - cpu - gpu).abs() < 0.01, "{case}");
+                        assert_eq!(named, call, "{case}");
+                    }
+                    other if slots == 1 => assert!(!keeps_up && other == Serialised, "{case}"),
+                    other => assert!(
+                        !keeps_up && other == if cpu > gpu { CpuBound } else { GpuBound },
+                        "{case}"
+                    ),
+                }
+            }
         }
     }
 
     #[test]
-    fn idle_time_under_fifo_is_vsync() {
-        for (slots, cpu, gpu) in [(1, 2.0, 3.0), (2, 2.0, 3.0), (2, 10.0, 10.0), (3, 0.1, 0.1)] {
-            assert_eq!(
-                verdict(MadeUp { refresh: Some(16.7), ..run(slots, cpu, gpu) }, FIFO),
-                Vsync
-            );
+    fn vsync_is_seen_when_the_display_gives_no_rate_or_a_wrong_one() {
+        for (call, claimed) in
+            CALLS.into_iter().flat_map(|call| [None, Some(144.0)].map(|hz| (call, hz)))
+        {
+            let verdict = totals(MadeUp { display: Some((call, 16.7)), ..run(2, 2.0, 2.0) })
+                .verdict(fifo(2, claimed));
+            assert!(matches!(verdict, Vsync { call: named, .. } if named == call), "{verdict:?}");
         }
     }
 
     #[test]
-    fn a_present_that_waits_for_its_own_frame_is_named() {
-        for slots in [1, 2, 3] {
+    fn a_present_that_waits_for_its_own_frame_is_named_unless_there_is_only_one_slot() {
+        for (slots, expected) in [(1, Serialised), (2, BlocksInPresent), (3, BlocksInPresent)] {
             let blocking = MadeUp { blocks_in_present: true, ..run(slots, 10.0, 10.0) };
-            assert_eq!(verdict(blocking, FIFO), BlocksInPresent);
+            assert_eq!(totals(blocking).verdict(fifo(slots, Some(60.0))), expected);
+            assert_eq!(totals(blocking).verdict(software_window(slots)), expected);
             let blind = MadeUp { no_timestamps: true, ..blocking };
+            assert_eq!(totals(blind).verdict(software_window(slots)), expected);
+        }
+    }
+
+    #[test]
+    fn a_slow_present_where_there_is_no_vsync_is_not_called_vsync() {
+        let slow = MadeUp { present_cost: 6.0, ..run(2, 10.0, 10.0) };
+        assert_eq!(totals(slow).verdict(software_window(2)), SlowPresent);
+    }
+
+    #[test]
+    fn two_slots_that_take_turns_are_serialised_and_an_unused_slot_is_named() {
+        for setting in [offscreen(2), fifo(2, Some(60.0))] {
+            let one_used = totals(run(1, 10.0, 10.0));
+            assert_eq!(one_used.verdict(setting), Serialised);
+            assert_eq!(one_used.fault(setting), Some(Fault::OneSlotUsed { slots: 2 }));
+            assert_eq!(totals(run(2, 10.0, 10.0)).fault(setting), None);
+        }
+    }
+
+    #[test]
+    fn a_wait_before_the_update_is_not_work_and_work_there_is_not_a_wait() {
+        let waiting = totals(MadeUp { waits_before_update: true, ..run(2, 10.0, 10.0) });
+        assert_eq!((waiting.verdict(offscreen(2)), waiting.overlapped), (Serialised, 0));
+        assert_eq!(
+            (waiting.fault(offscreen(2)), waiting.cpu.get()),
+            (Some(Fault::WaitBeforeUpdate), Some(10.0))
+        );
+        let working = totals(MadeUp { work_before_update: 8.0, ..run(2, 2.0, 5.0) });
+        assert_eq!((working.verdict(offscreen(2)), working.overlapped), (CpuBound, working.frames));
+    }
+
+    #[test]
+    fn a_small_clock_error_is_no_overlap() {
+        for (clock_error, overlaps) in [(0.19, false), (0.3, true)] {
             assert_eq!(
-                judge(blind, Setting { slots, mode: FIFO, is_software: true }),
-                BlocksInPresent
+                totals(MadeUp { clock_error, ..run(1, 10.0, 10.0) }).overlapped > 0,
+                overlaps
             );
         }
     }
 
     #[test]
     fn without_timestamps_only_what_the_waits_show_is_claimed() {
-        let blind = |slots, cpu, gpu| MadeUp { no_timestamps: true, ..run(slots, cpu, gpu) };
-        assert_eq!(verdict(blind(1, 10.0, 10.0), None), Serialised);
-        assert_eq!(verdict(blind(2, 10.0, 5.0), FIFO), CpuBound);
-        assert_eq!(verdict(blind(2, 5.0, 10.0), None), GpuBound);
-        assert_eq!(verdict(blind(2, 5.0, 10.0), FIFO), Unknown);
-    }
-
-    #[test]
-    fn every_sentence_fits_the_overlay() {
-        for verdict in [Serialised, CpuBound, GpuBound, Vsync, BlocksInPresent, Unknown] {
-            assert!(verdict.sentence().len() <= 88, "{verdict:?}");
-        }
+        let blind =
+            |slots, cpu, gpu| totals(MadeUp { no_timestamps: true, ..run(slots, cpu, gpu) });
+        assert_eq!(blind(1, 10.0, 10.0).verdict(offscreen(1)), Serialised);
+        assert_eq!(blind(2, 10.0, 5.0).verdict(fifo(2, None)), CpuBound);
+        assert_eq!(blind(2, 5.0, 10.0).verdict(offscreen(2)), GpuBound);
+        assert_eq!(blind(2, 5.0, 10.0).verdict(fifo(2, None)), Unknown);
     }
 }

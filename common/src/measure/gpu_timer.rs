@@ -1,32 +1,43 @@
-//! What the GPU reports about each frame: two timestamps, and the frame number that it read.
+//! What the GPU reports about each frame: three timestamps, and whose uniforms it read.
 //!
-//! The GPU copies these into mapped memory as its last act of the frame. Asking the driver with
-//! `vkGetQueryPoolResults` instead can block on lavapipe, and so disturb the loop being measured.
+//! The CPU reads the timestamps with `vkGetQueryPoolResults` after the frame has finished. On
+//! lavapipe that call can block until the GPU is idle, so there the GPU copies them to mapped
+//! memory. That copy is no use elsewhere: on Apple GPUs it often gives zeros or old values.
 
 use std::ffi::CStr;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
-use ash::{ext, khr};
-use bytemuck::{Pod, Zeroable};
+use ash::{ext, khr, vk};
 
 use super::RING;
 use super::clock::{Anchor, CpuClock};
 use super::record::Span;
-use crate::gpu::commands::{Recorder, run_once};
-use crate::gpu::{Buffer, Gpu};
+use crate::gpu::{Buffer, Gpu, barriers, run_once};
 
 const RECALIBRATE_MS: f64 = 1000.0;
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Reply {
-    ticks: [u64; 2],
-    /// The first word of the uniform buffer, as the GPU found it after drawing.
-    stamp: u32,
-    /// The frame's number, inverted so that fresh memory cannot pass for frame 0.
-    signature: u32,
+/// The moments of a frame at which the GPU writes a timestamp.
+#[derive(Clone, Copy)]
+pub(super) enum Moment {
+    Start,
+    EndOfLoad,
+    End,
+}
+
+const MOMENTS: u32 = 3;
+
+// Each frame has a reply of eight 32-bit words in mapped memory. The first six are its timestamps.
+const REPLY_WORDS: usize = 8;
+/// The frame number that the GPU found in the uniforms after drawing.
+const UNIFORMS_WORD: usize = 6;
+/// The frame's own number, inverted so that zeroed memory is not taken for frame 0.
+const SIGNATURE_WORD: usize = 7;
+
+pub(super) struct Reply {
+    pub span: Option<Span>,
+    pub load_ms: Option<f64>,
+    pub read_other_uniforms: bool,
 }
 
 pub(super) struct GpuTimer {
@@ -41,14 +52,14 @@ pub(super) struct GpuTimer {
 
 impl GpuTimer {
     pub fn new(gpu: &Rc<Gpu>, clock: CpuClock) -> Result<Self> {
-        let (size, usage) = (RING * size_of::<Reply>(), vk::BufferUsageFlags::TRANSFER_DST);
+        let (size, usage) = (RING * REPLY_WORDS * 4, vk::BufferUsageFlags::TRANSFER_DST);
         let replies = Buffer::new(gpu, "instrument replies", size, usage)?;
         let (queries, anchor, sample_clock) = Default::default();
         let mut this = Self { replies, queries, anchor, sample_clock, clock, gpu: gpu.clone() };
         if gpu.timestamp_bits > 0 {
             let info = vk::QueryPoolCreateInfo::default()
                 .query_type(vk::QueryType::TIMESTAMP)
-                .query_count(2 * RING as u32);
+                .query_count(MOMENTS * RING as u32);
             // SAFETY: `info` is complete, and `Drop` destroys the pool.
             this.queries = unsafe { gpu.device.create_query_pool(&info, None) }
                 .context("creating the timestamp queries")?;
@@ -91,7 +102,10 @@ impl GpuTimer {
                 .result()
                 .context(what)?;
         } else {
-            run_once(&self.gpu, what, |to| self.record_start(to, 0))?;
+            // SAFETY: `run_once` gives a buffer that is recording, and no frame is in flight yet.
+            run_once(&self.gpu, what, |commands| unsafe {
+                self.record_timestamp(commands, 0, Moment::Start)
+            })?;
             let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
             // SAFETY: query 0 has just been written.
             unsafe { device.get_query_pool_results(self.queries, 0, &mut ticks, flags) }
@@ -100,75 +114,69 @@ impl GpuTimer {
         Ok(ticks[0])
     }
 
-    /// Goes after the image's first barrier, so that waiting for the image is not counted.
-    pub fn record_start(&self, to: Recorder<'_>, frame: u64) {
-        if self.queries != vk::QueryPool::null() {
-            // SAFETY: the frame that last used these queries is `RING` back, and so has finished.
-            unsafe {
-                to.device.cmd_reset_query_pool(to.commands, self.queries, first_query(frame), 2);
-                to.device.cmd_write_timestamp2(
-                    to.commands,
-                    Stage::ALL_COMMANDS,
-                    self.queries,
-                    first_query(frame),
-                );
+    /// # Safety
+    /// As for `Frame::record_scene`. A frame's `Moment::Start` must be recorded first.
+    pub unsafe fn record_timestamp(&self, commands: vk::CommandBuffer, frame: u64, moment: Moment) {
+        let (device, first) = (&self.gpu.device, first_query(frame));
+        if self.queries == vk::QueryPool::null() {
+            return;
+        }
+        // SAFETY: the frame that last used these queries is `RING` frames back, and has finished.
+        unsafe {
+            if let Moment::Start = moment {
+                device.cmd_reset_query_pool(commands, self.queries, first, MOMENTS);
             }
+            let stage = vk::PipelineStageFlags2::ALL_COMMANDS;
+            device.cmd_write_timestamp2(commands, stage, self.queries, first + moment as u32);
         }
     }
 
-    /// `stamped` is the buffer that the frame drew from.
-    pub fn record_end(&self, to: Recorder<'_>, frame: u64, stamped: vk::Buffer) {
-        let (device, commands, replies) = (to.device, to.commands, self.replies.handle);
-        let at = |field: usize| (offset(frame) + field) as u64;
-        let stamp = vk::BufferCopy {
-            src_offset: 0,
-            dst_offset: at(std::mem::offset_of!(Reply, stamp)),
-            size: 4,
-        };
-        // The stamp is read last, so that an overwrite at any time during the drawing is caught.
-        to.memory_barrier((Stage::ALL_GRAPHICS, Access::NONE), (Stage::TRANSFER, Access::NONE));
-        // SAFETY: every range lies in this frame's own reply, and `record_start` reset the queries.
+    /// Records the frame's last timestamp and its reply. `uniforms` is the buffer that it drew from.
+    ///
+    /// # Safety
+    /// As for [`Self::record_timestamp`], and `uniforms` must be live.
+    pub unsafe fn record_reply(
+        &self,
+        commands: vk::CommandBuffer,
+        frame: u64,
+        uniforms: vk::Buffer,
+    ) {
+        let (device, replies) = (&self.gpu.device, self.replies.handle);
+        let offset = |word: usize| 4 * (first_word(frame) + word) as u64;
+        let number = vk::BufferCopy { src_offset: 0, dst_offset: offset(UNIFORMS_WORD), size: 4 };
+        // SAFETY: the caller meets the conditions, and every range lies in this frame's own reply.
         unsafe {
-            device.cmd_copy_buffer(commands, stamped, replies, &[stamp]);
-            device.cmd_fill_buffer(
-                commands,
-                replies,
-                at(std::mem::offset_of!(Reply, signature)),
-                4,
-                !(frame as u32),
-            );
-            if self.queries != vk::QueryPool::null() {
-                let (first, flags) = (
-                    first_query(frame),
-                    vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT,
-                );
-                device.cmd_write_timestamp2(commands, Stage::ALL_COMMANDS, self.queries, first + 1);
+            barriers::before_checking_uniforms(device, commands);
+            device.cmd_copy_buffer(commands, uniforms, replies, &[number]);
+            self.record_timestamp(commands, frame, Moment::End);
+            if self.queries != vk::QueryPool::null() && self.gpu.about.is_lavapipe {
+                let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
                 device.cmd_copy_query_pool_results(
                     commands,
                     self.queries,
-                    first,
-                    2,
+                    first_query(frame),
+                    MOMENTS,
                     replies,
-                    at(0),
+                    offset(0),
                     8,
                     flags,
                 );
             }
+            device.cmd_fill_buffer(commands, replies, offset(SIGNATURE_WORD), 4, !(frame as u32));
+            barriers::before_host_read(device, commands);
         }
-        to.show_copies_to_host();
     }
 
-    /// The frame's span and whether it read another frame's stamp, or `None` if it has not replied.
-    /// `possible` runs from its submit to the end of the wait for it.
+    /// Whether the GPU has reached the end of `frame`.
+    pub fn has_replied(&self, frame: u64) -> bool {
+        self.replies.load_word(first_word(frame) + SIGNATURE_WORD) == !(frame as u32)
+    }
+
+    /// `None` if the frame has not replied. `possible` runs from its submit to the wait for it.
     ///
-    /// # Safety
-    /// The frame must have been waited for.
-    pub unsafe fn read(&mut self, frame: u64, possible: Span) -> Option<(Option<Span>, bool)> {
-        let mut reply = [Reply::zeroed()];
-        // SAFETY: the caller waited for the frame, whose last barrier showed its copies to the host.
-        unsafe { self.replies.read(offset(frame), &mut reply) };
-        let [Reply { ticks, stamp, signature }] = reply;
-        if signature != !(frame as u32) {
+    /// It is safe to ask too early. At worst, a figure is wrong or missing.
+    pub fn read(&mut self, frame: u64, possible: Span) -> Option<Reply> {
+        if !self.has_replied(frame) {
             return None;
         }
         let (now, is_calibrated) = (self.clock.now(), self.sample_clock.is_some());
@@ -176,30 +184,60 @@ impl GpuTimer {
             // The old anchor serves if this fails, and the chapter's next call will say why.
             let _ = self.calibrate();
         }
-        let span = self.anchor.as_mut().map(|anchor| {
-            if is_calibrated {
-                Span { start: anchor.to_ms(ticks[0]), end: anchor.to_ms(ticks[1]) }
+        let found = self.replies.load_word(first_word(frame) + UNIFORMS_WORD);
+        let mut reply =
+            Reply { span: None, load_ms: None, read_other_uniforms: found != frame as u32 };
+        if let (Some([start, end_of_load, end]), Some(anchor)) =
+            (self.timestamps(frame), &mut self.anchor)
+        {
+            reply.span = if is_calibrated {
+                anchor.to_span([start, end], Span { end: now, ..possible })
             } else {
-                anchor.follow(ticks, possible)
-            }
-        });
-        Some((span, stamp != frame as u32))
+                anchor.follow([start, end], possible)
+            };
+            let load_ms = anchor.to_ms(end_of_load) - anchor.to_ms(start);
+            reply.load_ms =
+                reply.span.filter(|span| (0.0..=span.ms()).contains(&load_ms)).map(|_| load_ms);
+        }
+        Some(reply)
+    }
+
+    /// The frame must have replied, so that its queries are known to be reset and written.
+    fn timestamps(&self, frame: u64) -> Option<[u64; MOMENTS as usize]> {
+        self.anchor?;
+        if self.gpu.about.is_lavapipe {
+            let words: [u32; 6] =
+                std::array::from_fn(|at| self.replies.load_word(first_word(frame) + at));
+            return Some(bytemuck::cast(words));
+        }
+        let (mut ticks, flags) = ([0; MOMENTS as usize], vk::QueryResultFlags::TYPE_64);
+        // SAFETY: the queries are in the pool, and without `WAIT` the call cannot hang.
+        let result = unsafe {
+            self.gpu.device.get_query_pool_results(
+                self.queries,
+                first_query(frame),
+                &mut ticks,
+                flags,
+            )
+        };
+        result.ok().map(|()| ticks)
     }
 }
 
 impl Drop for GpuTimer {
     fn drop(&mut self) {
-        // SAFETY: the renderer goes first, and waits for its frames as it does.
+        // SAFETY: the renderer is dropped first. By calling `Frame::record_scene` it promised that
+        // its frames have finished by then.
         unsafe { self.gpu.device.destroy_query_pool(self.queries, None) };
     }
 }
 
 fn first_query(frame: u64) -> u32 {
-    2 * (frame % RING as u64) as u32
+    MOMENTS * (frame % RING as u64) as u32
 }
 
-fn offset(frame: u64) -> usize {
-    (frame % RING as u64) as usize * size_of::<Reply>()
+fn first_word(frame: u64) -> usize {
+    (frame % RING as u64) as usize * REPLY_WORDS
 }
 
 /// The function that reads the GPU's clock with no submit, if `extension` can do that here.

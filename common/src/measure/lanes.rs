@@ -35,13 +35,13 @@ impl<'a> Lanes<'a> {
     pub fn new(records: &'a [Record], finished: usize) -> Option<Self> {
         let (done, last) = (&records[..finished], records.last()?);
         let newest = done.last()?;
-        let end = newest.gpu.map_or(f64::MAX, |gpu| gpu.end).min(last.cpu_end());
+        let end = newest.gpu.map_or(newest.ended, |gpu| gpu.end).min(last.ended);
 
         // The scale follows the work more than the frame rate, so chapters 1 and 2 get the same.
         let mut recent = [0.0; 9];
         let count = done.len().min(recent.len());
         for (cost, record) in recent.iter_mut().zip(done.iter().rev()) {
-            let work = record.cpu_ms() + record.gpu.map_or(0.0, Span::ms);
+            let work = record.cpu_ms().unwrap_or(0.0) + record.gpu.map_or(0.0, Span::ms);
             *cost = work.max(0.8 * record.period.unwrap_or(0.0));
         }
         recent[..count].sort_unstable_by(f64::total_cmp);
@@ -49,7 +49,7 @@ impl<'a> Lanes<'a> {
         Some(Self {
             records,
             window: Span { start: end - width, end },
-            has_gpu: newest.gpu.is_some(),
+            has_gpu: done.iter().any(|it| it.gpu.is_some()),
         })
     }
 
@@ -76,7 +76,9 @@ impl<'a> Lanes<'a> {
                 let is_work = step == Step::Record;
                 (Lane::Cpu, if is_work { work } else { Activity::Wait(step) }, record.step(step))
             });
-            cpu.into_iter().chain(record.gpu.map(|span| (Lane::Gpu, work, span)))
+            let hidden = (Lane::Cpu, Activity::Wait(Step::FenceWait), record.hidden_wait);
+            let all = cpu.into_iter().chain([hidden, (Lane::Gpu, work, record.gpu)]);
+            all.filter_map(|(lane, activity, span)| Some((lane, activity, span?)))
         });
         idle.chain(busy).filter_map(|(lane, activity, span)| {
             Some(Bar { lane, activity, span: self.place(span)? })
@@ -88,12 +90,28 @@ impl<'a> Lanes<'a> {
         self.records.iter().filter_map(|record| self.place(record.gpu?)).flat_map(move |gpu| {
             self.records
                 .iter()
-                .filter_map(move |record| self.place(record.step(Step::Record))?.within(gpu))
+                .filter_map(move |record| self.place(record.step(Step::Record)?)?.within(gpu))
         })
     }
 
+    /// Both lanes and their axis, as lines of text.
+    pub fn lines(&self) -> Vec<String> {
+        const COLUMNS: usize = 72;
+        let gpu = if self.has_gpu {
+            self.text(Lane::Gpu, COLUMNS)
+        } else {
+            format!("{:^COLUMNS$}", "not measured")
+        };
+        let axis = format!(" {:.1} ms ", self.width_ms()).replace(".0 ", " ");
+        vec![
+            format!("  CPU |{}|", self.text(Lane::Cpu, COLUMNS)),
+            format!("  GPU |{gpu}|"),
+            format!("      <{axis:-^COLUMNS$}>"),
+        ]
+    }
+
     /// One lane in `columns` characters.
-    pub fn text(&self, lane: Lane, columns: usize) -> String {
+    fn text(&self, lane: Lane, columns: usize) -> String {
         let mut cells = vec![b' '; columns];
         for bar in self.bars().filter(|bar| bar.lane == lane) {
             let [from, to] = [bar.span.start, bar.span.end]
@@ -101,7 +119,7 @@ impl<'a> Lanes<'a> {
             let (cells, width) = (&mut cells[from..to], to - from);
             let (fill, label) = match bar.activity {
                 Activity::Work { frame, .. } => (b'#', frame.to_string()),
-                Activity::Wait(step) => (b'.', step.name().trim_end_matches(" wait").to_owned()),
+                Activity::Wait(step) => (b'.', step.short_name().to_owned()),
                 Activity::Idle => (b' ', "idle".to_owned()),
             };
             cells.fill(fill);
@@ -128,7 +146,7 @@ fn round_up(ms: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use super::super::record::MadeUp;
+    use super::super::made_up::MadeUp;
     use super::*;
 
     fn records(slots: usize) -> Vec<Record> {

@@ -22,6 +22,10 @@ impl Step {
     pub(crate) fn name(self) -> &'static str {
         ["fence wait", "acquire", "work and record", "submit", "present"][self as usize]
     }
+
+    pub(crate) fn short_name(self) -> &'static str {
+        ["fence", "acquire", "record", "submit", "present"][self as usize]
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,76 +46,89 @@ impl Span {
     }
 }
 
+/// How far the GPU's times may be off on the CPU's clock.
+const CLOCK_ERROR_MS: f64 = 0.2;
+/// A submit that takes longer than this is waiting for something, and is not CPU work.
+const LONGEST_WORKING_SUBMIT_MS: f64 = 1.0;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Record {
     pub number: u64,
     pub slot: usize,
-    pub steps: [Span; 5],
-    /// Absent until the frame has finished, and for ever on a queue without timestamps.
+    /// When `draw` was called, and when it returned.
+    pub began: f64,
+    pub ended: f64,
+    /// `None` for a step that the chapter did not mark.
+    pub steps: [Option<Span>; 5],
+    pub update_began: Option<f64>,
+    /// A wait for the previous frame that lies inside the step `Record`.
+    pub hidden_wait: Option<Span>,
+    /// Absent until the frame has finished. It stays absent without usable timestamps.
     pub gpu: Option<Span>,
-    /// Since the frame before ended. Absent after a pause.
+    /// The size of the frame's GPU load, in the units of `--gpu-work`, and the time that it took.
+    pub load_units: u32,
+    pub load_ms: Option<f64>,
+    /// Since the previous frame ended. Absent after a pause.
     pub period: Option<f64>,
 }
 
 impl Record {
-    pub fn step(&self, step: Step) -> Span {
-        self.steps[step as usize]
+    /// The step `Record` leaves out any hidden wait.
+    pub fn step(&self, step: Step) -> Option<Span> {
+        let span = self.steps[step as usize]?;
+        let wait = self.hidden_wait.filter(|_| step == Step::Record);
+        Some(wait.map_or(span, |wait| Span { start: wait.end, ..span }))
     }
 
     /// The CPU's own time, as opposed to its waits.
-    pub fn cpu_ms(&self) -> f64 {
-        self.step(Step::Record).ms() + self.step(Step::Submit).ms()
+    pub fn cpu_ms(&self) -> Option<f64> {
+        let submit =
+            self.step(Step::Submit).map(Span::ms).filter(|&ms| ms < LONGEST_WORKING_SUBMIT_MS);
+        Some(self.step(Step::Record)?.ms() + submit.unwrap_or(0.0))
     }
 
-    /// From the moment input would be read to the end of the GPU's work. The display comes later.
+    /// From the end of the acquire to the end of the GPU's work. The display comes later.
     pub fn latency_ms(&self) -> Option<f64> {
-        Some(self.gpu?.end - self.step(Step::Acquire).end)
+        Some(self.gpu?.end - self.step(Step::Acquire)?.end)
     }
 
-    pub fn cpu_end(&self) -> f64 {
-        self.step(Step::Submit).end.max(self.step(Step::Present).end)
+    /// Whether this frame's CPU work began before the GPU had finished `previous`.
+    pub fn overlaps(&self, previous: &Self) -> bool {
+        let began = self.step(Step::Record).map(|work| work.start).or(self.update_began);
+        began.zip(previous.gpu).is_some_and(|(began, gpu)| began + CLOCK_ERROR_MS < gpu.end)
+    }
+
+    /// A time that is certainly not after the frame's submit.
+    pub fn earliest_submit(&self) -> f64 {
+        self.step(Step::Submit).map(|it| it.start).or(self.update_began).unwrap_or(self.began)
     }
 }
 
-/// Timelines that follow from simple rules, for tests of what reads them.
-#[cfg(test)]
-#[derive(Clone, Copy, Default)]
-pub(crate) struct MadeUp {
-    pub slots: usize,
-    pub cpu: f64,
-    pub gpu: f64,
-    /// An acquire returns only on a multiple of this.
-    pub refresh: Option<f64>,
-    pub blocks_in_present: bool,
-    pub no_timestamps: bool,
+/// Tells a wait from work, in the time between a frame's acquire and its `update`.
+///
+/// The instruments do not see a chapter's Vulkan calls. But a wait for the previous frame ends just
+/// as the GPU finishes that frame, and work ends at any time.
+#[derive(Default)]
+pub(crate) struct HiddenWaits {
+    /// The last frame whose gap ended just as the GPU finished.
+    last_match: Option<u64>,
 }
 
-#[cfg(test)]
-impl MadeUp {
-    pub fn records(self) -> Vec<Record> {
-        let (mut now, mut gpu_ends) = (0.0_f64, Vec::<f64>::new());
-        let frame = |number: usize| {
-            let began = now;
-            let mut until = |end: f64| {
-                let span = Span { start: now, end: end.max(now) };
-                now = span.end;
-                span
-            };
-            let fence = until(number.checked_sub(self.slots).map_or(0.0, |old| gpu_ends[old]));
-            let acquire = until(self.refresh.map_or(0.0, |tick| (fence.end / tick).ceil() * tick));
-            let (record, submit) = (until(acquire.end + self.cpu), until(0.0));
-            let start = submit.end.max(gpu_ends.last().copied().unwrap_or(0.0));
-            let gpu = Span { start, end: start + self.gpu };
-            gpu_ends.push(gpu.end);
-            let present = until(if self.blocks_in_present { gpu.end + 0.5 } else { 0.0 });
-            Record {
-                number: number as u64,
-                slot: number % self.slots,
-                steps: [fence, acquire, record, submit, present],
-                gpu: Some(gpu).filter(|_| !self.no_timestamps),
-                period: Some(now - began),
-            }
-        };
-        (0..60).map(frame).collect()
+impl HiddenWaits {
+    pub fn find(&mut self, record: &Record, previous: &Record) -> Option<Span> {
+        let gap =
+            Span { start: record.steps[Step::Record as usize]?.start, end: record.update_began? };
+        let gpu_end = previous.gpu?.end;
+        if gpu_end < gap.start + CLOCK_ERROR_MS
+            || gpu_end > gap.end + CLOCK_ERROR_MS
+            || gap.ms() < CLOCK_ERROR_MS
+        {
+            return None;
+        }
+        if gap.end - gpu_end < 0.5 {
+            self.last_match = Some(record.number);
+        }
+        // On a busy machine a thread often wakes late, so a match also speaks for the next frames.
+        self.last_match.is_some_and(|frame| record.number - frame < 30).then_some(gap)
     }
 }

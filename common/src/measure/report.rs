@@ -5,44 +5,99 @@ use std::fmt;
 use serde::Serialize;
 
 use super::WARM_UP;
-use super::diagnosis::Bottleneck;
+use super::diagnosis::Setting;
+use super::meter::Meter;
 use super::stats::Summary;
 
+/// What was run, and on what. The runner knows these without measuring.
 #[derive(Serialize)]
-pub(crate) struct Report {
-    pub version: u32,
+pub(crate) struct Run {
     pub program: &'static str,
     pub device: String,
     pub driver: String,
     pub lavapipe_threads: Option<String>,
+    /// Whether we chose `lavapipe_threads`, and not the user.
+    #[serde(skip)]
+    pub spared_a_core: bool,
     pub validation: bool,
     pub size: [u32; 2],
     pub present_mode: Option<&'static str>,
+    pub simulated_display: Option<String>,
+    pub refresh_hz: Option<f64>,
     pub swapchain_images: u32,
     pub swapchain_rebuilds: u32,
     pub frames_in_flight: usize,
     pub gpu_work: u32,
-    pub frames: u64,
-    pub measured_frames: u64,
-    pub overlapped_frames: Option<u64>,
-    pub overwritten_frames: u64,
-    pub bottleneck: Bottleneck,
-    pub gpu_clock: Option<&'static str>,
-    pub frame_ms: Option<Summary>,
-    pub longest_frame_ms: Option<f64>,
-    pub cpu_ms: Option<Summary>,
-    pub gpu_ms: Option<Summary>,
-    pub latency_ms: Option<Summary>,
-    pub image_held_ms: Option<Summary>,
-    pub fence_wait_ms: Option<Summary>,
-    pub acquire_wait_ms: Option<Summary>,
-    pub present_wait_ms: Option<Summary>,
-    /// The two lanes and their axis, in text.
+    pub caption: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Report {
+    version: u32,
+    #[serde(flatten)]
+    pub(super) run: Run,
+    frames: u64,
+    measured_frames: u64,
+    overlapped_frames: Option<u64>,
+    overwritten_frames: u64,
+    untimed_frames: u64,
+    bottleneck: &'static str,
+    verdict: String,
+    vsync_wait: Option<&'static str>,
+    fits_without_overlap: Option<bool>,
+    gpu_clock: Option<&'static str>,
+    frame_ms: Option<Summary>,
+    longest_frame_ms: Option<f64>,
+    cpu_ms: Option<Summary>,
+    gpu_ms: Option<Summary>,
+    gpu_load_ms: Option<Summary>,
+    latency_ms: Option<Summary>,
+    image_held_ms: Option<Summary>,
+    fence_wait_ms: Option<Summary>,
+    acquire_wait_ms: Option<Summary>,
+    submit_wait_ms: Option<Summary>,
+    present_wait_ms: Option<Summary>,
     #[serde(skip)]
-    pub lanes: Vec<String>,
-    /// Whether we chose `lavapipe_threads`, and not the user.
-    #[serde(skip)]
-    pub spared_a_core: bool,
+    lanes: Vec<String>,
+}
+
+impl Report {
+    pub fn new(run: Run, meter: &Meter, setting: Setting) -> Self {
+        let (stats, verdict) = (&meter.stats, meter.stats.totals.verdict(setting));
+        let fault = stats.totals.fault(setting).map_or(String::new(), |it| format!("\n{it}"));
+        Self {
+            version: 1,
+            run,
+            frames: meter.frames(),
+            measured_frames: stats.totals.frames,
+            overlapped_frames: stats.gpu.max().map(|_| stats.totals.overlapped),
+            overwritten_frames: meter.overwritten,
+            untimed_frames: stats.untimed,
+            bottleneck: verdict.bottleneck(),
+            verdict: format!("{verdict}{fault}"),
+            vsync_wait: verdict.vsync_wait(),
+            fits_without_overlap: verdict.fits_without_overlap(),
+            gpu_clock: meter.gpu_clock(),
+            frame_ms: stats.frame.summary(),
+            longest_frame_ms: stats.frame.max(),
+            cpu_ms: stats.cpu.summary(),
+            gpu_ms: stats.gpu.summary(),
+            gpu_load_ms: stats.gpu_load.summary(),
+            latency_ms: stats.latency.summary(),
+            image_held_ms: stats.image_held.summary(),
+            fence_wait_ms: stats.fence_wait.summary(),
+            acquire_wait_ms: stats.acquire_wait.summary(),
+            submit_wait_ms: stats.submit_wait.summary(),
+            present_wait_ms: stats.present_wait.summary(),
+            lanes: meter.lanes().map(|lanes| lanes.lines()).unwrap_or_default(),
+        }
+    }
+
+    /// The sentence for a run in which the CPU overwrote uniforms that the GPU was still reading.
+    pub fn race(&self) -> Option<String> {
+        let count = Some(self.overwritten_frames).filter(|&count| count > 0)?;
+        Some(format!("{} read uniforms that a later frame had overwritten", frames(count)))
+    }
 }
 
 fn frames(count: u64) -> String {
@@ -51,16 +106,20 @@ fn frames(count: u64) -> String {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ([width, height], slots) = (self.size, self.frames_in_flight);
+        if let Some(race) = self.race() {
+            writeln!(f, "\nRACE: {race}. Give each slot its own.")?;
+        }
+        let ([width, height], slots) = (self.run.size, self.run.frames_in_flight);
         let place = self
+            .run
             .present_mode
             .map_or("offscreen".to_owned(), |mode| format!("in a window ({mode})"));
-        writeln!(f, "\n{} on {}, {}", self.program, self.device, self.driver)?;
+        writeln!(f, "\n{} on {}, {}", self.run.program, self.run.device, self.run.driver)?;
         writeln!(
             f,
             "{}, {slots} in flight, {width}x{height} {place}, swapchain rebuilds: {}",
             frames(self.frames),
-            self.swapchain_rebuilds
+            self.run.swapchain_rebuilds
         )?;
         if self.measured_frames == 0 {
             writeln!(
@@ -70,19 +129,27 @@ impl fmt::Display for Report {
         } else {
             self.write_figures(f)?;
         }
-        if self.overwritten_frames > 0 {
-            let count = frames(self.overwritten_frames);
-            writeln!(f, "RACE: {count} read uniforms that a later frame had overwritten.")?;
+        if let Some(caption) = &self.run.caption {
+            writeln!(f, "{caption}")?;
         }
-        if let Some(threads) = &self.lavapipe_threads {
-            let why =
-                if self.spared_a_core { "to leave the frame loop a core" } else { "as you set it" };
+        if let Some(display) = &self.run.simulated_display {
+            writeln!(
+                f,
+                "The display is simulated ({display}). A real one may behave differently."
+            )?;
+        }
+        if let Some(threads) = &self.run.lavapipe_threads {
+            let why = if self.run.spared_a_core {
+                "to leave the frame loop a core"
+            } else {
+                "as you set it"
+            };
             writeln!(
                 f,
                 "The \"GPU\" is lavapipe, on your CPU, with LP_NUM_THREADS={threads} {why}."
             )?;
         }
-        if self.validation || cfg!(debug_assertions) {
+        if self.run.validation || cfg!(debug_assertions) {
             writeln!(f, "Validation and debug builds slow the CPU; measure without either.")?;
         }
         Ok(())
@@ -98,6 +165,7 @@ impl Report {
             ("GPU work", self.gpu_ms),
             ("fence wait", self.fence_wait_ms),
             ("acquire wait", self.acquire_wait_ms),
+            ("submit wait", self.submit_wait_ms),
             ("present wait", self.present_wait_ms),
             ("latency", self.latency_ms),
         ];
@@ -106,14 +174,23 @@ impl Report {
                 Some(Summary { mean, median, p99 }) => {
                     writeln!(f, "  {name:<14}{mean:>9.2}{median:>9.2}{p99:>9.2}")?
                 }
-                None => writeln!(f, "  {name:<14}not measured: this queue has no timestamps")?,
+                None => writeln!(f, "  {name:<14}not measured")?,
             }
         }
-        writeln!(f, "\n{}\n\n{}\n", self.lanes.join("\n"), self.bottleneck.sentence())?;
+        writeln!(f, "\n{}\n\n{}\n", self.lanes.join("\n"), self.verdict)?;
         if self.latency_ms.is_some() {
             writeln!(
                 f,
-                "Latency runs from reading input to the end of GPU work, short of the display."
+                "Latency runs from the end of the acquire to the end of GPU work, short of the display."
+            )?;
+        }
+        if self.gpu_clock.is_none() {
+            writeln!(f, "This queue has no timestamps, so the GPU's work cannot be measured.")?;
+        } else if self.untimed_frames > 0 {
+            writeln!(
+                f,
+                "{} had no usable timestamps, and the GPU's figures leave them out.",
+                frames(self.untimed_frames)
             )?;
         }
         if self.gpu_clock == Some("bracketed") {

@@ -59,23 +59,31 @@ pub(super) struct Stats {
     pub frame: Series,
     pub cpu: Series,
     pub gpu: Series,
+    pub gpu_load: Series,
     pub latency: Series,
     pub image_held: Series,
     pub fence_wait: Series,
     pub acquire_wait: Series,
+    pub submit_wait: Series,
     pub present_wait: Series,
+    /// Frames with no GPU time.
+    pub untimed: u64,
     pub totals: Totals,
 }
 
 impl Stats {
     pub fn add(&mut self, record: &Record, previous: &Record) {
         self.frame.add(record.period);
-        self.cpu.add(Some(record.cpu_ms()));
+        self.cpu.add(record.cpu_ms());
         self.gpu.add(record.gpu.map(|span| span.ms()));
+        self.gpu_load.add(record.load_ms);
+        self.untimed += u64::from(record.gpu.is_none());
         self.latency.add(record.latency_ms());
-        self.fence_wait.add(Some(record.step(Step::FenceWait).ms()));
-        self.acquire_wait.add(Some(record.step(Step::Acquire).ms()));
-        self.present_wait.add(Some(record.step(Step::Present).ms()));
+        let time_in = |step| record.step(step).map(|span| span.ms());
+        self.fence_wait.add(time_in(Step::FenceWait));
+        self.acquire_wait.add(time_in(Step::Acquire));
+        self.submit_wait.add(time_in(Step::Submit));
+        self.present_wait.add(time_in(Step::Present));
         self.totals.add(record, previous);
     }
 }

@@ -5,11 +5,10 @@ use std::io::Write;
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::TRACE_CAP;
+use super::meter::Meter;
 use super::record::{Record, Span, Step};
 use super::report::Report;
-
-/// A trace holds the first this many frames after warm-up.
-pub(super) const TRACE_CAP: usize = 10_000;
 
 /// How every trace starts.
 pub(crate) const TRACE_MAGIC: &str = "{\"otherData\":";
@@ -18,13 +17,15 @@ const CPU: u32 = 1;
 const GPU: u32 = 2;
 
 /// Streams the events, so that writing takes no more memory than recording did.
-pub(super) fn write(records: &[Record], report: &Report, out: &mut impl Write) -> Result<()> {
+pub(crate) fn write_trace(meter: &Meter, report: &Report, out: &mut impl Write) -> Result<()> {
+    let records = &meter.trace;
     let about = json!({
         "version": 1,
-        "program": report.program,
-        "device": report.device,
-        "driver": report.driver,
-        "frames_in_flight": report.frames_in_flight,
+        "program": report.run.program,
+        "device": report.run.device,
+        "driver": report.run.driver,
+        "frames_in_flight": report.run.frames_in_flight,
+        "simulated_display": report.run.simulated_display,
         "truncated": records.len() == TRACE_CAP,
     });
     let lane = |tid, name| json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": tid, "args": { "name": name } });
@@ -36,8 +37,10 @@ pub(super) fn write(records: &[Record], report: &Report, out: &mut impl Write) -
     )?;
     let mut gpu_free = f64::MIN;
     for record in records {
-        for step in Step::ALL.into_iter().filter(|&step| record.step(step) != Span::default()) {
-            write!(out, ",\n{}", event(record, CPU, step.name(), record.step(step)))?;
+        for step in Step::ALL {
+            if let Some(span) = record.step(step) {
+                write!(out, ",\n{}", event(record, CPU, step.name(), span))?;
+            }
         }
         if let Some(gpu) = record.gpu {
             // Perfetto drops slices that cross, as two might by a hair after a recalibration.

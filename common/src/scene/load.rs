@@ -5,10 +5,9 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use anyhow::Result;
-use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+use ash::vk;
 
-use crate::gpu::commands::{Recorder, run_once};
-use crate::gpu::{Buffer, BufferSet, Gpu, Pipeline, SetLayout, spirv};
+use crate::gpu::{Buffer, BufferSet, Gpu, Pipeline, SetLayout, barriers, run_once};
 
 /// Workgroups in one row of a dispatch.
 const ROW: u32 = 16384;
@@ -54,7 +53,8 @@ pub(crate) struct GpuLoad {
     pipeline: Pipeline,
     sink: BufferSet,
     // Kept because older validation layers look at a set's layout whenever the set is bound.
-    _layout: SetLayout,
+    layout: SetLayout,
+    /// The speed that calibration found.
     pub units_per_ms: f64,
 }
 
@@ -63,16 +63,20 @@ impl GpuLoad {
         let layout =
             SetLayout::new(gpu, vk::DescriptorType::STORAGE_BUFFER, vk::ShaderStageFlags::COMPUTE)?;
         let sink = Buffer::new(gpu, "load sink", 4, vk::BufferUsageFlags::STORAGE_BUFFER)?;
+        let shader = crate::wgsl!("../../shaders/load.wgsl");
         let mut this = Self {
-            pipeline: Pipeline::compute(gpu, "load pipeline", spirv!("load"), &layout)?,
+            // SAFETY: the layout is live, and has the shader's one buffer.
+            pipeline: unsafe { Pipeline::compute(gpu, "load pipeline", shader, layout.handle) }?,
             sink: BufferSet::new(&layout, sink)?,
-            _layout: layout,
+            layout,
             units_per_ms: 0.0,
         };
         let time = |units| {
             (0..3).try_fold(f64::MAX, |fastest, _| {
                 let what = "calibrating the GPU load";
-                let (result, ms) = time_ms(|| run_once(gpu, what, |to| this.record(to, units)));
+                // SAFETY: `run_once` gives a buffer that is recording, and waits for it.
+                let record = |commands| unsafe { this.record(commands, units) };
+                let (result, ms) = time_ms(|| run_once(gpu, what, record));
                 result.map(|()| ms.min(fastest))
             })
         };
@@ -87,32 +91,26 @@ impl GpuLoad {
         Ok(this)
     }
 
-    pub fn record(&self, to: Recorder<'_>, units: u32) {
-        if units == 0 {
-            return;
-        }
-        // Starting after the colour stage keeps the load behind the wait for the image, so that
-        // the GPU's span has no waiting in the middle.
-        let access = Access::SHADER_STORAGE_READ | Access::SHADER_STORAGE_WRITE;
-        let compute = (Stage::COMPUTE_SHADER, access);
-        let before = (Stage::COLOR_ATTACHMENT_OUTPUT | compute.0, Access::SHADER_STORAGE_WRITE);
-        let (device, point) = (to.device, vk::PipelineBindPoint::COMPUTE);
-        let units = units.min(MOST_UNITS);
+    /// # Safety
+    /// `commands` must be recording, outside any pass, and must finish before `self` is dropped.
+    pub unsafe fn record(&self, commands: vk::CommandBuffer, units: u32) {
+        let (device, point) = (&self.layout.gpu.device, vk::PipelineBindPoint::COMPUTE);
+        let (units, layout) = (units.min(MOST_UNITS), self.pipeline.layout);
         for (columns, rows) in [(ROW, units / ROW), (units % ROW, 1)] {
             if columns * rows > 0 {
-                to.memory_barrier(before, compute);
-                // SAFETY: `Recorder` vouches for the buffer, and the counts are within any limit.
+                // SAFETY: the caller meets the conditions, and the counts are within any limit.
                 unsafe {
-                    device.cmd_bind_pipeline(to.commands, point, self.pipeline.handle);
+                    barriers::before_gpu_load(device, commands);
+                    device.cmd_bind_pipeline(commands, point, self.pipeline.handle);
                     device.cmd_bind_descriptor_sets(
-                        to.commands,
+                        commands,
                         point,
-                        self.pipeline.layout,
+                        layout,
                         0,
                         &[self.sink.set],
                         &[],
                     );
-                    device.cmd_dispatch(to.commands, columns, rows, 1);
+                    device.cmd_dispatch(commands, columns, rows, 1);
                 }
             }
         }

@@ -3,19 +3,24 @@
 mod depth;
 pub(crate) mod load;
 mod mesh;
+mod motion;
 mod uniforms;
 
+use std::ops::Range;
+
 use anyhow::Result;
-use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+use ash::vk;
+use glam::Mat4;
 
 pub use depth::DepthImage;
+pub use motion::Camera;
 pub use uniforms::UniformBuffer;
 
-use crate::gpu::commands::{self, COLOUR_WRITE, Recorder};
-use crate::gpu::{Buffer, Canvas, Graphics, Pipeline, SetLayout, spirv};
+use crate::gpu::{Buffer, Canvas, Pass, Pipeline, SetLayout};
 use crate::swapchain::Swapchain;
 use mesh::Mesh;
-use uniforms::{FRAMES, OBJECTS};
+use motion::PICTURE_FRAMES;
+use uniforms::INSTANCES;
 
 const SKY: [f32; 3] = [0.007, 0.009, 0.022];
 
@@ -34,16 +39,16 @@ impl Scene {
         let (gpu, mesh) = (swapchain.gpu(), Mesh::new());
         let layout =
             SetLayout::new(gpu, vk::DescriptorType::UNIFORM_BUFFER, vk::ShaderStageFlags::VERTEX)?;
-        let wish = Graphics {
-            name: "scene pipeline",
-            spirv: spirv!("scene"),
-            sets: &[layout.handle],
-            attributes: &[(vk::Format::R32G32B32_SFLOAT, 12); 2],
-            colour: swapchain.shape().format,
-            depth: Some(depth::FORMAT),
-        };
+        let set_layouts = [layout.handle];
+        let shader = crate::wgsl!("../../shaders/scene.wgsl");
+        let pipeline = Pipeline::graphics("scene pipeline", shader, swapchain.format())
+            .vertex_attributes(&[vk::Format::R32G32B32_SFLOAT; 2])
+            .set_layouts(&set_layouts)
+            .depth_test(depth::FORMAT)
+            .cull_back_faces();
         Ok(Self {
-            pipeline: Pipeline::graphics(gpu, &wish)?,
+            // SAFETY: the layout is live, and these choices match the shader.
+            pipeline: unsafe { pipeline.build(gpu) }?,
             vertices: Buffer::holding(
                 gpu,
                 "scene vertices",
@@ -61,57 +66,77 @@ impl Scene {
         })
     }
 
-    /// Makes both images ready to be drawn to.
-    pub(crate) fn record_barriers(to: Recorder<'_>, canvas: &Canvas, depth: &DepthImage) {
-        // The submit waits for `image_available` at this stage, so the transition does too.
-        let before = (vk::ImageLayout::UNDEFINED, (Stage::COLOR_ATTACHMENT_OUTPUT, Access::NONE));
-        let after = (vk::ImageLayout::COLOR_ATTACHMENT_OPTIMAL, COLOUR_WRITE);
-        let colour = commands::transition(canvas.image, commands::COLOUR, before, after);
-        to.image_barriers(&[colour, depth.barrier()]);
+    /// How many objects there are. Object 0 is the ball, and the rest are the picture frames.
+    pub fn object_count(&self) -> u32 {
+        1 + PICTURE_FRAMES
     }
 
-    /// Draws all but the bottom `covered_rows` of the canvas.
-    pub(crate) fn record(
+    /// Where `object` is at a time such as `Frame::seconds`: the matrix from its mesh to the world.
+    pub fn model_matrix(&self, object: u32, seconds: f64) -> Mat4 {
+        motion::model_matrix(object, seconds)
+    }
+
+    /// Draws the mesh of `object` with the pipeline that you have bound.
+    ///
+    /// A vertex is a position and a normal, each `R32G32B32_SFLOAT`. The shader's
+    /// `instance_index` is `object`.
+    ///
+    /// # Safety
+    /// `commands` must be inside a pass, with such a pipeline bound. The scene must be kept until
+    /// the GPU has finished these commands.
+    pub unsafe fn record_object(&self, commands: vk::CommandBuffer, object: u32) {
+        let mesh = if object == 0 { &self.mesh.ball } else { &self.mesh.frame };
+        // SAFETY: the caller meets the conditions.
+        unsafe { self.record_meshes(commands, &[(mesh, object..object + 1)]) };
+    }
+
+    /// Clears and draws all but the bottom `covered_rows` of the canvas.
+    ///
+    /// # Safety
+    /// As for `Frame::record_scene`, with both images in their attachment layouts.
+    pub(crate) unsafe fn record(
         &self,
-        to: Recorder<'_>,
+        commands: vk::CommandBuffer,
         canvas: &Canvas,
         depth: &DepthImage,
         uniforms: &UniformBuffer,
         covered_rows: u32,
     ) {
-        let (device, commands, point) = (to.device, to.commands, vk::PipelineBindPoint::GRAPHICS);
+        let (device, point) = (&self.layout.gpu.device, vk::PipelineBindPoint::GRAPHICS);
         // The floor comes last, so only the depth test keeps it from covering everything else.
         let draws = [
             (&self.mesh.ball, 0..2),
-            (&self.mesh.frame, 2..2 + 2 * FRAMES),
-            (&self.mesh.disc, OBJECTS - 1..OBJECTS),
+            (&self.mesh.frame, 2..2 + 2 * PICTURE_FRAMES),
+            (&self.mesh.disc, INSTANCES - 1..INSTANCES),
         ];
-        // SAFETY: `Recorder` vouches for the buffer, and each range lies within what is bound.
-        let draw = || unsafe {
-            device.cmd_bind_pipeline(commands, point, self.pipeline.handle);
-            device.cmd_bind_descriptor_sets(
-                commands,
-                point,
-                self.pipeline.layout,
-                0,
-                &[uniforms.0.set],
-                &[],
-            );
+        let visible = vk::Extent2D { height: canvas.extent.height - covered_rows, ..canvas.extent };
+        let pass = Pass { area: visible.into(), clear: Some(SKY), depth: Some(depth.view()) };
+        let (layout, sets) = (self.pipeline.layout, [uniforms.0.set]);
+        // SAFETY: the caller meets the conditions, and the uniforms describe every instance.
+        unsafe {
+            canvas.render(device, commands, pass, || {
+                self.pipeline.bind(commands, &[]);
+                device.cmd_bind_descriptor_sets(commands, point, layout, 0, &sets, &[]);
+                self.record_meshes(commands, &draws);
+            });
+        }
+    }
+
+    /// Each draw is a range of the index buffer, and a range of instances.
+    unsafe fn record_meshes(
+        &self,
+        commands: vk::CommandBuffer,
+        draws: &[(&Range<u32>, Range<u32>)],
+    ) {
+        let device = &self.layout.gpu.device;
+        // SAFETY: the callers are inside a pass, and each range lies within the index buffer.
+        unsafe {
             device.cmd_bind_vertex_buffers(commands, 0, &[self.vertices.handle], &[0]);
             device.cmd_bind_index_buffer(commands, self.indices.handle, 0, vk::IndexType::UINT16);
-            for (shape, objects) in draws {
-                let (indices, instances) = (shape.len() as u32, objects.len() as u32);
-                device.cmd_draw_indexed(
-                    commands,
-                    indices,
-                    instances,
-                    shape.start,
-                    0,
-                    objects.start,
-                );
+            for (mesh, instances) in draws {
+                let (indices, count) = (mesh.len() as u32, instances.len() as u32);
+                device.cmd_draw_indexed(commands, indices, count, mesh.start, 0, instances.start);
             }
-        };
-        let visible = vk::Extent2D { height: canvas.extent.height - covered_rows, ..canvas.extent };
-        to.render(canvas, visible.into(), SKY, Some(&depth.attachment()), draw);
+        }
     }
 }

@@ -1,17 +1,22 @@
-//! Fences on acquires, so that validation can see what a renderer has already proved.
+//! Works around a false error of validation layer 1.4.341. No driver needs this.
 //!
-//! An image that is acquired again proves its last present over, and the ones before it. On a
-//! queue that only presents, validation 1.4.341 follows that proof only through a fence on the
-//! acquire. Without one it guesses, late and on another thread, and may report that an old
-//! swapchain's semaphores are destroyed in use. No driver needs these fences.
+//! When an image is acquired again, its previous present and all earlier ones are over. The
+//! stall-free variation relies on that to destroy an old swapchain. If a separate queue presents,
+//! the layer sees this only when the acquire has a fence that the program waits on. Otherwise it
+//! may report that the old swapchain's semaphores are destroyed while in use.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use ash::prelude::VkResult;
+use anyhow::Result;
 use ash::vk;
 
+use super::types::Acquired;
+use super::window::WindowSwapchain;
 use crate::gpu::Gpu;
+
+/// In nanoseconds. The acquire is over by the time we wait, so only a broken renderer gets here.
+const TIMEOUT: u64 = 1_000_000_000;
 
 struct Pending {
     swapchain: vk::SwapchainKHR,
@@ -19,7 +24,7 @@ struct Pending {
     fence: vk::Fence,
 }
 
-/// Shared by a swapchain and its successors, and by nothing else.
+/// A swapchain and the ones that replace it share one of these, and nothing else holds it.
 pub(super) struct AcquireFences {
     pending: RefCell<Vec<Pending>>,
     gpu: Rc<Gpu>,
@@ -30,51 +35,61 @@ impl AcquireFences {
         Rc::new(Self { pending: RefCell::default(), gpu: gpu.clone() })
     }
 
-    /// Calls `acquire` with a fence while that helps validation, and otherwise with null.
+    /// True only under validation, with a separate queue for presents, and no present fences.
+    pub fn are_needed(&self) -> bool {
+        let Gpu { queue_family, present_family, has_present_fences, tools, .. } = &*self.gpu;
+        tools.validation && queue_family != present_family && !has_present_fences
+    }
+
+    /// Acquires, with a fence for as long as an old swapchain is alive.
     ///
     /// # Safety
-    /// `acquire` must pass the fence and `semaphore` to an acquire from `swapchain`, and return
-    /// its result.
-    pub unsafe fn around<T>(
+    /// As for `Swapchain::acquire`.
+    pub unsafe fn acquire(
         self: &Rc<Self>,
-        swapchain: vk::SwapchainKHR,
+        swapchain: &WindowSwapchain,
         semaphore: vk::Semaphore,
-        acquire: impl FnOnce(vk::Fence) -> VkResult<T>,
-    ) -> VkResult<T> {
-        // This is no stall: a submit that waited for that acquire has finished.
+    ) -> Result<Acquired> {
+        // This does not stall: a submit that waited for the earlier acquire has finished.
         self.finish(|it| it.semaphore == semaphore);
-
-        let Gpu { device, queue_family, present_family, has_present_fences, .. } = &*self.gpu;
-        let an_old_swapchain_lives = Rc::strong_count(self) > 1;
-        if queue_family == present_family || *has_present_fences || !an_old_swapchain_lives {
-            return acquire(vk::Fence::null());
+        let (device, an_old_swapchain_lives) = (&self.gpu.device, Rc::strong_count(self) > 1);
+        // SAFETY: the caller meets the conditions. An acquire that gets no image leaves its fence
+        // untouched, so that fence can be destroyed at once.
+        unsafe {
+            if !an_old_swapchain_lives {
+                return swapchain.acquire(semaphore, vk::Fence::null());
+            }
+            let fence =
+                self.gpu.named(device.create_fence(&Default::default(), None)?, "acquire fence");
+            let result = swapchain.acquire(semaphore, fence);
+            if let Ok(Acquired::Image(_)) = result {
+                self.pending.borrow_mut().push(Pending {
+                    swapchain: swapchain.handle,
+                    semaphore,
+                    fence,
+                });
+            } else {
+                device.destroy_fence(fence, None);
+            }
+            result
         }
-        // SAFETY: the device is live, and so is the new fence.
-        let fence = unsafe {
-            self.gpu.named(device.create_fence(&Default::default(), None)?, "acquire fence")
-        };
-        let result = acquire(fence);
-        match result {
-            Ok(_) => self.pending.borrow_mut().push(Pending { swapchain, semaphore, fence }),
-            // SAFETY: an acquire that gets no image leaves its fence untouched.
-            Err(_) => unsafe { device.destroy_fence(fence, None) },
-        }
-        result
     }
 
-    /// Waits for the fences of `swapchain`, and destroys them. Call it just before that is
-    /// destroyed itself: its frames have finished by then, so this is no stall.
-    pub fn forget(&self, swapchain: vk::SwapchainKHR) {
-        self.finish(|it| it.swapchain == swapchain);
+    /// Call this just before `swapchain` is destroyed. Its frames have finished, so it does not stall.
+    pub fn finish_all_of(&self, swapchain: &WindowSwapchain) {
+        self.finish(|it| it.swapchain == swapchain.handle);
     }
 
-    fn finish(&self, is_due: impl Fn(&Pending) -> bool) {
-        for Pending { fence, .. } in self.pending.borrow_mut().extract_if(.., |it| is_due(it)) {
-            // SAFETY: its acquire succeeded, so the wait ends, and then nothing uses the fence.
+    /// Waits for the chosen fences, and destroys them.
+    fn finish(&self, is_chosen: impl Fn(&Pending) -> bool) {
+        for Pending { fence, .. } in self.pending.borrow_mut().extract_if(.., |it| is_chosen(it)) {
+            // SAFETY: the fence is live. One that times out is still in use, so it is left alive.
             unsafe {
-                // If the device is lost, the renderer's own calls will say so.
-                let _ = self.gpu.device.wait_for_fences(&[fence], true, u64::MAX);
-                self.gpu.device.destroy_fence(fence, None);
+                if self.gpu.device.wait_for_fences(&[fence], true, TIMEOUT)
+                    != Err(vk::Result::TIMEOUT)
+                {
+                    self.gpu.device.destroy_fence(fence, None);
+                }
             }
         }
     }

@@ -1,4 +1,8 @@
-//! One swapchain type over two back ends, so that a chapter runs unchanged with or without a window.
+//! The swapchain: the images that frames are drawn to, and how a frame gets and returns one.
+//!
+//! A frame borrows an image with an *acquire*, and returns it with a *present*. Both calls can
+//! return before the work is done, so each takes a semaphore. The real Vulkan calls are in
+//! `window.rs`. With no window, `offscreen.rs` follows the same rules, so a chapter runs unchanged.
 
 mod acquire_fences;
 mod choices;
@@ -6,194 +10,97 @@ mod offscreen;
 mod per_image;
 mod surface;
 mod target;
+mod types;
+mod wayland;
 mod window;
 
 use std::cell::Cell;
-use std::fmt;
 use std::rc::Rc;
 use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use ash::vk;
 
 pub use per_image::{ImageIndex, PerImage};
 pub(crate) use surface::Surface;
 pub use target::Target;
-pub(crate) use target::{Shape, Wish};
+pub use types::{Acquired, Presented};
+pub(crate) use types::{
+    FormatChanged, NoArea, SwapchainEvent, SwapchainProperties, SwapchainRequest,
+};
 
-use crate::gpu::Canvas;
-use target::Place;
+use crate::gpu::{Canvas, Gpu};
+use acquire_fences::AcquireFences;
+use offscreen::OffscreenSwapchain;
+use target::TargetKind;
+use window::WindowSwapchain;
 
-/// What an acquire can come back with, short of an error.
-#[must_use]
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Acquired {
-    /// Draw to this image and present it: the semaphore will signal. SUBOPTIMAL lands here too.
-    Image(ImageIndex),
-    /// No image yet, and the semaphore is untouched. Try again later.
-    NotReady,
-    /// The swapchain must be replaced, because the driver says so or because the window has
-    /// another size by now. There is no image, and the semaphore is untouched.
-    OutOfDate,
-}
-
-/// What a present can come back with, short of an error. Either way it waits on its semaphore.
-#[must_use]
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Presented {
-    /// The image is on its way to the display.
-    Queued,
-    /// The swapchain must be replaced: it is OUT_OF_DATE, or SUBOPTIMAL on a surface that changed.
-    OutOfDate,
-}
-
-/// There is no legal swapchain just now. The runner waits and tries again.
-#[derive(Debug)]
-pub(crate) struct NoArea;
-
-impl fmt::Display for NoArea {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the window has no area")
-    }
-}
-
-/// The surface has dropped the format that the pipelines were made for. The runner restarts.
-#[derive(Debug)]
-pub(crate) struct NewFormat;
-
-impl fmt::Display for NewFormat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the surface no longer offers the format in use; run again")
-    }
-}
-
-/// The unsafe methods have the conditions of their namesakes on [`Swapchain`].
-trait Backend {
-    fn shape(&self) -> Shape;
-    fn successor(&self, wish: Wish) -> Result<Option<Box<dyn Backend>>>;
-    fn canvas(&self, image: ImageIndex) -> Canvas;
-    unsafe fn acquire(&self, signal: vk::Semaphore) -> Result<Acquired>;
-    unsafe fn present(
-        &self,
-        image: ImageIndex,
-        wait: vk::Semaphore,
-        fence: Option<vk::Fence>,
-    ) -> Result<Presented>;
-}
-
-/// The images that frames are drawn to. Dropping it destroys them and waits for nothing.
+/// The images that frames are drawn to. Dropping it destroys them, and waits for nothing.
 pub struct Swapchain {
-    backend: Box<dyn Backend>,
-    wish: Wish,
-    out_of_date: Cell<bool>,
-    acquired_at: Vec<Cell<Option<Instant>>>,
+    backend: Backend,
+    properties: SwapchainProperties,
+    request: SwapchainRequest,
+    /// Once this is set, every acquire says `OutOfDate`.
+    out_of_date: Rc<Cell<bool>>,
+    /// Shared with the swapchains that replace this one.
+    acquire_fences: Rc<AcquireFences>,
     target: Rc<Target>,
 }
 
+enum Backend {
+    Window(Rc<WindowSwapchain>),
+    Offscreen(OffscreenSwapchain),
+}
+
 impl Swapchain {
-    /// The first swapchain of a renderer.
-    pub fn new(target: &Rc<Target>) -> Result<Self> {
-        let (gpu, wish) = (&target.gpu, target.wish.get());
-        let backend: Box<dyn Backend> = match &target.place {
-            Place::Window(surface) => {
-                Box::new(window::WindowChain::new(gpu, surface, wish, None)?.context(NoArea)?)
-            }
-            Place::Offscreen(engine, format) => {
-                Box::new(offscreen::OffscreenChain::new(gpu, engine, *format, wish)?)
-            }
-        };
-        Ok(Self::around(backend, target))
-    }
-
-    /// A swapchain for the window as it is now, with this one handed over as `oldSwapchain`.
-    ///
-    /// It has the same format, but may have another number of images. `None` means that the
-    /// window has no area. Whatever the result, this swapchain is out of date from now on.
-    pub fn recreate(&self) -> Result<Option<Self>> {
-        self.out_of_date.set(true);
-        let successor = self.backend.successor(self.target.wish.get())?;
-        Ok(successor.map(|backend| Self::around(backend, &self.target)))
-    }
-
-    fn around(backend: Box<dyn Backend>, target: &Rc<Target>) -> Self {
-        let shape = backend.shape();
-        target.latest.set(Some(shape));
-        target.swapchains_built.update(|count| count + 1);
-        Self {
-            backend,
-            wish: target.wish.get(),
-            out_of_date: Cell::new(false),
-            acquired_at: vec![Cell::new(None); shape.images as usize],
-            target: target.clone(),
-        }
-    }
-
-    /// How many images there are. The driver decides, anew for each swapchain.
-    pub fn image_count(&self) -> u32 {
-        self.backend.shape().images
-    }
-
-    /// Whether an acquire can succeed while one image is still held.
-    pub fn has_spare_image(&self) -> bool {
-        self.image_count() > self.backend.shape().min_images
-    }
-
-    /// Whether [`Self::present_with_fence`] works: the renderer asked for it, and the driver can.
-    pub fn has_present_fences(&self) -> bool {
-        self.target.gpu.has_present_fences && self.target.surface().is_some()
-    }
-
-    /// The image to draw to.
-    pub fn canvas(&self, image: ImageIndex) -> Canvas {
-        self.backend.canvas(image)
-    }
-
-    pub(crate) fn shape(&self) -> Shape {
-        self.backend.shape()
-    }
-
-    pub(crate) fn gpu(&self) -> &Rc<crate::Gpu> {
-        &self.target.gpu
-    }
-
     /// Asks for the next image, waiting a tenth of a second at most.
     ///
     /// # Safety
     /// `image_available` must be unsignalled, and the submit that last waited on it finished.
+    /// Keep the swapchain until the GPU has finished every frame that draws to its images.
     pub unsafe fn acquire(&self, image_available: vk::Semaphore) -> Result<Acquired> {
-        // Wayland never reports a resize, so we compare sizes ourselves.
-        if self.out_of_date.get() || self.wish != self.target.wish.get() {
+        // Wayland never reports a resize, so we compare the sizes ourselves.
+        if self.out_of_date.get() || self.request != self.target.request() {
             return Ok(Acquired::OutOfDate);
         }
-        // SAFETY: the caller vouches for the semaphore, and a retired swapchain is out of date.
-        let acquired =
-            unsafe { self.backend.acquire(image_available) }.context("acquiring an image")?;
-        match acquired {
-            Acquired::Image(image) => {
-                self.acquired_at[image.0 as usize].set(Some(Instant::now()));
-                self.target.unconsumed.set(Some(image_available));
+        // SAFETY: the caller meets the conditions. A retired swapchain is always out of date.
+        let result = unsafe {
+            match &self.backend {
+                Backend::Window(window) if !self.acquire_fences.are_needed() => {
+                    window.acquire(image_available, vk::Fence::null())
+                }
+                Backend::Window(window) => self.acquire_fences.acquire(window, image_available),
+                Backend::Offscreen(offscreen) => offscreen.acquire(image_available),
             }
-            Acquired::OutOfDate => self.out_of_date.set(true),
-            Acquired::NotReady => {}
-        }
-        Ok(acquired)
+        };
+        self.after_acquire(image_available, result)
     }
 
     /// Hands `image` back, to be shown once `render_finished` signals.
     ///
     /// # Safety
-    /// `image` must be acquired, and a submit that finishes it and signals `render_finished` made.
+    /// `image` must be acquired. A submit that finishes drawing it and then signals
+    /// `render_finished` must have been made, and `render_finished` kept until the present is over.
     pub unsafe fn present(
         &self,
         image: ImageIndex,
         render_finished: vk::Semaphore,
     ) -> Result<Presented> {
-        // SAFETY: the same conditions.
-        unsafe { self.hand_back(image, render_finished, None) }
+        // SAFETY: the caller meets the conditions.
+        let result = unsafe {
+            match &self.backend {
+                Backend::Window(window) if !self.defers() => {
+                    window.present(image, render_finished, None)
+                }
+                Backend::Window(window) => self.defer(window, image, render_finished, None),
+                Backend::Offscreen(offscreen) => offscreen.present(image, render_finished),
+            }
+        };
+        self.after_present(image, result)
     }
 
-    /// Presents, and signals `fence` once the present has no more use for its semaphore or
-    /// for this swapchain. It does that even if the answer is out of date.
+    /// Presents, and signals `fence` once the present no longer uses its semaphore or this
+    /// swapchain. The fence signals even if the answer is `OutOfDate`.
     ///
     /// # Safety
     /// As for [`Self::present`], and `fence` must be unsignalled and not in use.
@@ -203,24 +110,159 @@ impl Swapchain {
         render_finished: vk::Semaphore,
         fence: vk::Fence,
     ) -> Result<Presented> {
-        ensure!(self.has_present_fences(), "there are no present fences; ask has_present_fences");
-        // SAFETY: the same conditions, and the extension is enabled.
-        unsafe { self.hand_back(image, render_finished, Some(fence)) }
+        let (Backend::Window(window), true) = (&self.backend, self.has_present_fences()) else {
+            bail!("there are no present fences; ask has_present_fences first");
+        };
+        // SAFETY: the caller meets the conditions, and the extension is enabled.
+        let result = unsafe {
+            if self.defers() {
+                self.defer(window, image, render_finished, Some(fence))
+            } else {
+                window.present(image, render_finished, Some(fence))
+            }
+        };
+        self.after_present(image, result)
     }
 
-    unsafe fn hand_back(
+    /// The first swapchain of a renderer.
+    pub fn new(target: &Rc<Target>) -> Result<Self> {
+        let (gpu, request) = (&target.gpu, target.request());
+        let backend = match &target.kind {
+            TargetKind::Window(surface) => {
+                let window = WindowSwapchain::new(gpu, surface, request, None)?;
+                Backend::Window(Rc::new(window.context(NoArea)?))
+            }
+            TargetKind::Offscreen(display) => {
+                Backend::Offscreen(OffscreenSwapchain::new(gpu, display, request)?)
+            }
+        };
+        Ok(Self::from_backend(backend, AcquireFences::new(gpu), target))
+    }
+
+    /// A swapchain for the window as it is now. This one is passed as `oldSwapchain`.
+    ///
+    /// The new one has the same format, but may have another number of images. `None` means that
+    /// the window has no area. Whatever the result, this swapchain is out of date from now on.
+    pub fn recreate(&self) -> Result<Option<Self>> {
+        self.out_of_date.set(true);
+        self.target.deferred.cancel(self.gpu());
+        let Backend::Window(old) = &self.backend else { return Self::new(&self.target).map(Some) };
+        let new = WindowSwapchain::new(self.gpu(), &old.surface, self.target.request(), Some(old))?;
+        let fences = self.acquire_fences.clone();
+        Ok(new.map(|new| Self::from_backend(Backend::Window(Rc::new(new)), fences, &self.target)))
+    }
+
+    /// The image to draw to.
+    pub fn canvas(&self, image: ImageIndex) -> Canvas {
+        match &self.backend {
+            Backend::Window(window) => window.canvas(image),
+            Backend::Offscreen(offscreen) => offscreen.canvas(image),
+        }
+    }
+
+    /// How many images there are. The driver decides this again for each swapchain.
+    pub fn image_count(&self) -> u32 {
+        self.properties.image_count
+    }
+
+    /// The format of the images. [`Self::recreate`] keeps it, so a pipeline can outlive a resize.
+    pub fn format(&self) -> vk::Format {
+        self.properties.format
+    }
+
+    /// The size of the images, in pixels.
+    pub fn extent(&self) -> vk::Extent2D {
+        self.properties.extent
+    }
+
+    /// Whether an acquire can succeed while one image is still held.
+    pub fn has_spare_image(&self) -> bool {
+        self.properties.image_count > self.properties.min_image_count
+    }
+
+    /// Whether [`Self::present_with_fence`] works: the renderer asked for it, and the driver can.
+    pub fn has_present_fences(&self) -> bool {
+        self.gpu().has_present_fences && self.target.surface().is_some()
+    }
+
+    pub(crate) fn gpu(&self) -> &Rc<Gpu> {
+        &self.target.gpu
+    }
+
+    fn from_backend(
+        backend: Backend,
+        acquire_fences: Rc<AcquireFences>,
+        target: &Rc<Target>,
+    ) -> Self {
+        let properties = match &backend {
+            Backend::Window(window) => window.properties,
+            Backend::Offscreen(offscreen) => offscreen.properties(),
+        };
+        target.send(SwapchainEvent::Created(properties));
+        let (request, out_of_date) = (target.request(), Rc::default());
+        Self { backend, properties, request, out_of_date, acquire_fences, target: target.clone() }
+    }
+
+    fn after_acquire(
         &self,
+        semaphore: vk::Semaphore,
+        result: Result<Acquired>,
+    ) -> Result<Acquired> {
+        match result {
+            Ok(Acquired::Image(image)) => {
+                self.target.send(SwapchainEvent::Acquired {
+                    image,
+                    semaphore,
+                    time: Instant::now(),
+                });
+            }
+            Ok(Acquired::OutOfDate) => self.out_of_date.set(true),
+            Ok(Acquired::NotReady) | Err(_) => {}
+        }
+        result.context("acquiring an image")
+    }
+
+    fn after_present(&self, image: ImageIndex, outcome: Result<Presented>) -> Result<Presented> {
+        let (result, time) = (outcome.as_ref().ok().copied(), Instant::now());
+        self.target.send(SwapchainEvent::Presented { image, result, time });
+        self.out_of_date.update(|already| already || result == Some(Presented::OutOfDate));
+        outcome.with_context(|| format!("presenting image {}", image.0))
+    }
+
+    /// Whether the present has to wait for Wayland's frame callback. `wayland.rs` says why.
+    fn defers(&self) -> bool {
+        let is_current = !self.out_of_date.get() && self.request == self.target.request();
+        is_current
+            && self.properties.mode == Some(vk::PresentModeKHR::FIFO)
+            && self.target.deferred.has_room()
+    }
+
+    unsafe fn defer(
+        &self,
+        window: &Rc<WindowSwapchain>,
         image: ImageIndex,
         wait: vk::Semaphore,
         fence: Option<vk::Fence>,
     ) -> Result<Presented> {
-        // SAFETY: the callers pass their own conditions on.
-        let presented = unsafe { self.backend.present(image, wait, fence) }
-            .with_context(|| format!("presenting image {}", image.0))?;
-        let acquired_at = self.acquired_at.get(image.0 as usize).and_then(Cell::take);
-        self.target.held_for.set(acquired_at.map(|then| then.elapsed()));
-        self.target.took_the_last_present.set(presented == Presented::Queued);
-        self.out_of_date.update(|already| already || presented == Presented::OutOfDate);
-        Ok(presented)
+        let (swapchain, out_of_date) = (Rc::downgrade(window), self.out_of_date.clone());
+        // SAFETY: the callers meet the conditions of a present.
+        unsafe {
+            self.target.deferred.store(wayland::Present {
+                swapchain,
+                image,
+                wait,
+                fence,
+                out_of_date,
+            })
+        };
+        Ok(Presented::Queued)
+    }
+}
+
+impl Drop for Swapchain {
+    fn drop(&mut self) {
+        if let Backend::Window(window) = &self.backend {
+            self.acquire_fences.finish_all_of(window);
+        }
     }
 }

@@ -1,13 +1,14 @@
-//! The back end with no window: three images in rotation, under a real swapchain's contract.
+//! The swapchain for a run with no window: three images in rotation, under a real one's rules.
 //!
-//! An acquire's semaphore gets signalled and a present's gets waited on, by empty submits. Their
-//! timing is chosen for lavapipe, where a submit that waits on a binary semaphore blocks the CPU
-//! until the work before the signal has run:
+//! Empty submits signal an acquire's semaphore and wait on a present's. On lavapipe, a submit that
+//! waits on a binary semaphore blocks the CPU until the work before the signal has run. So these
+//! submits are made at the moments when they do not block:
 //!
-//! - A present's wait is submitted only when its image is acquired again. Sooner would block
-//!   until the frame is drawn. It is also the first moment that a real swapchain vouches for.
-//! - An acquire's semaphore is signalled again right behind the frame that consumed it. Later
-//!   would put the signal behind every frame in flight, and make the chapter's submit block.
+//! - A present's wait is submitted only when its image is acquired again. Any earlier, it would
+//!   block until the frame is drawn. A real swapchain promises nothing earlier either.
+//! - An acquire's semaphore is signalled in advance, straight after the frame that last waited on
+//!   it. Any later, the signal would queue behind every frame in flight, and the chapter's submit
+//!   would block.
 //!
 //! Both act at the colour output stage only, so frames are ordered no more than in a window.
 
@@ -17,26 +18,33 @@ use std::rc::Rc;
 use anyhow::{Result, bail};
 use ash::vk;
 
-use super::target::{Shape, Wish};
-use super::{Acquired, Backend, ImageIndex, Presented};
-use crate::gpu::{Canvas, Gpu, Image, obituaries};
+use super::per_image::ImageIndex;
+use super::types::{Acquired, Presented, SwapchainProperties, SwapchainRequest};
+use crate::gpu::{Canvas, Gpu, Image, destroyed_semaphores};
 
 const IMAGES: usize = 3;
 
-/// The stand-in for the presentation engine. It carries on from one swapchain to the next.
-#[derive(Default)]
-pub(super) struct Engine {
+/// What a driver's presentation engine would remember. It carries over to the next swapchain.
+pub(super) struct OffscreenDisplay {
+    format: vk::Format,
+    /// From `--skip-image-0`.
+    skips_image_0: bool,
     next: usize,
     /// For each image, the semaphore that its last present has yet to wait on.
     presenting: [Option<vk::Semaphore>; IMAGES],
     /// Acquire semaphores that are signalled ahead of their next acquire.
     signalled: Vec<vk::Semaphore>,
-    pub on_display: Option<Rc<Image>>,
+    pub last_presented: Option<Rc<Image>>,
 }
 
-impl Engine {
-    fn forget_destroyed_semaphores(&mut self) {
-        obituaries::read(|gone| {
+impl OffscreenDisplay {
+    pub fn new(format: vk::Format, skips_image_0: bool) -> Self {
+        let (next, presenting, signalled, last_presented) = Default::default();
+        Self { format, skips_image_0, next, presenting, signalled, last_presented }
+    }
+
+    fn forget_destroyed_semaphores(&mut self, gpu: &Gpu) {
+        destroyed_semaphores::take(gpu.device.handle(), |gone| {
             self.signalled.retain(|&it| it != gone);
             self.presenting = self.presenting.map(|it| it.filter(|&it| it != gone));
         });
@@ -45,40 +53,36 @@ impl Engine {
 
 /// An image between its acquire and its present.
 #[derive(Clone, Copy)]
-struct Lent {
+struct AcquiredImage {
     semaphore: vk::Semaphore,
     drawn_to: bool,
 }
 
-pub(super) struct OffscreenChain {
+pub(super) struct OffscreenSwapchain {
     images: Vec<Rc<Image>>,
-    lent: RefCell<[Option<Lent>; IMAGES]>,
-    engine: Rc<RefCell<Engine>>,
-    /// Set by `cargo tutor lab --check`, to catch a repair that relies on the rotation.
-    keeps_image_0: bool,
+    acquired: RefCell<[Option<AcquiredImage>; IMAGES]>,
+    display: Rc<RefCell<OffscreenDisplay>>,
     gpu: Rc<Gpu>,
 }
 
-impl OffscreenChain {
+impl OffscreenSwapchain {
     pub fn new(
         gpu: &Rc<Gpu>,
-        engine: &Rc<RefCell<Engine>>,
-        format: vk::Format,
-        wish: Wish,
+        display: &Rc<RefCell<OffscreenDisplay>>,
+        request: SwapchainRequest,
     ) -> Result<Self> {
+        let format = display.borrow().format;
         let usage = vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::TRANSFER_SRC;
         let images = (0..IMAGES)
             .map(|index| {
-                Image::new(gpu, &format!("swapchain image {index}"), format, wish.size, usage)
+                Image::new(gpu, &format!("swapchain image {index}"), format, request.size, usage)
                     .map(Rc::new)
             })
             .collect::<Result<_>>()?;
-        let keeps_image_0 = std::env::var_os("LAB_KEEPS_IMAGE_0").is_some();
         Ok(Self {
             images,
-            keeps_image_0,
-            lent: RefCell::default(),
-            engine: engine.clone(),
+            acquired: RefCell::default(),
+            display: display.clone(),
             gpu: gpu.clone(),
         })
     }
@@ -97,61 +101,59 @@ impl OffscreenChain {
         let submit = vk::SubmitInfo2::default()
             .wait_semaphore_infos(wait.as_slice())
             .signal_semaphore_infos(signal.as_slice());
-        // SAFETY: the caller vouches for the semaphores.
+        // SAFETY: the caller meets the conditions.
         Ok(unsafe { self.gpu.device.queue_submit2(self.gpu.queue, &[submit], vk::Fence::null()) }?)
     }
-}
 
-impl Backend for OffscreenChain {
-    fn shape(&self) -> Shape {
-        let Image { extent, format, .. } = *self.images[0];
-        Shape { extent, format, mode: None, images: IMAGES as u32, min_images: IMAGES as u32 - 1 }
-    }
-
-    fn successor(&self, wish: Wish) -> Result<Option<Box<dyn Backend>>> {
-        Ok(Some(Box::new(Self::new(&self.gpu, &self.engine, self.shape().format, wish)?)))
-    }
-
-    fn canvas(&self, index: ImageIndex) -> Canvas {
-        if let Some(lent) = &mut self.lent.borrow_mut()[index.0 as usize] {
-            lent.drawn_to = true;
-        }
-        let Image { handle, view, format, extent, .. } = *self.images[index.0 as usize];
-        Canvas {
-            image: handle,
-            view,
-            format,
-            extent,
-            final_layout: vk::ImageLayout::TRANSFER_SRC_OPTIMAL,
+    pub fn properties(&self) -> SwapchainProperties {
+        let (Image { extent, format, .. }, image_count) = (&*self.images[0], IMAGES as u32);
+        SwapchainProperties {
+            extent: *extent,
+            format: *format,
+            mode: None,
+            image_count,
+            min_image_count: image_count - 1,
         }
     }
 
-    unsafe fn acquire(&self, signal: vk::Semaphore) -> Result<Acquired> {
-        let (mut engine, mut lent) = (self.engine.borrow_mut(), self.lent.borrow_mut());
-        engine.forget_destroyed_semaphores();
-        let index = engine.next;
-        if lent[index].is_some() {
+    pub fn canvas(&self, index: ImageIndex) -> Canvas {
+        if let Some(acquired) = &mut self.acquired.borrow_mut()[index.0 as usize] {
+            acquired.drawn_to = true;
+        }
+        let present_layout = Some(vk::ImageLayout::TRANSFER_SRC_OPTIMAL);
+        Canvas { present_layout, ..self.images[index.0 as usize].canvas() }
+    }
+
+    /// # Safety
+    /// As for `Swapchain::acquire`.
+    pub unsafe fn acquire(&self, signal: vk::Semaphore) -> Result<Acquired> {
+        let (mut display, mut acquired) = (self.display.borrow_mut(), self.acquired.borrow_mut());
+        display.forget_destroyed_semaphores(&self.gpu);
+        let index = display.next;
+        if acquired[index].is_some() {
             bail!("image {index} was acquired before and never presented; present every image");
         }
-        let is_signalled = engine.signalled.contains(&signal);
-        engine.signalled.retain(|&it| it != signal);
-        // SAFETY: the frame that was presented signals the one, and the caller vouches for the other.
-        unsafe { self.submit(engine.presenting[index].take(), (!is_signalled).then_some(signal)) }?;
-        lent[index] = Some(Lent { semaphore: signal, drawn_to: false });
-        engine.next = ((index + 1) % IMAGES).max(self.keeps_image_0.into());
+        let is_signalled = display.signalled.contains(&signal);
+        display.signalled.retain(|&it| it != signal);
+        // SAFETY: the presented frame signals the semaphore that this waits on, and the caller
+        // promises that `signal` is unsignalled.
+        unsafe {
+            self.submit(display.presenting[index].take(), (!is_signalled).then_some(signal))
+        }?;
+        acquired[index] = Some(AcquiredImage { semaphore: signal, drawn_to: false });
+        display.next = ((index + 1) % IMAGES).max(display.skips_image_0.into());
         Ok(Acquired::Image(ImageIndex(index as u32)))
     }
 
-    unsafe fn present(
-        &self,
-        image: ImageIndex,
-        wait: vk::Semaphore,
-        _: Option<vk::Fence>,
-    ) -> Result<Presented> {
-        let (mut engine, mut lent) = (self.engine.borrow_mut(), self.lent.borrow_mut());
-        engine.forget_destroyed_semaphores();
+    /// # Safety
+    /// As for `Swapchain::present`.
+    pub unsafe fn present(&self, image: ImageIndex, wait: vk::Semaphore) -> Result<Presented> {
+        let (mut display, mut acquired) = (self.display.borrow_mut(), self.acquired.borrow_mut());
+        display.forget_destroyed_semaphores(&self.gpu);
         let index = image.0 as usize;
-        let Some(Lent { semaphore, drawn_to }) = lent.get_mut(index).and_then(Option::take) else {
+        let Some(AcquiredImage { semaphore, drawn_to }) =
+            acquired.get_mut(index).and_then(Option::take)
+        else {
             bail!("image {index} is not acquired; present the image that the acquire returned");
         };
         if !drawn_to {
@@ -159,19 +161,20 @@ impl Backend for OffscreenChain {
                 "image {index} was acquired, but the frame drew to another; draw to the acquired image"
             );
         }
-        if let Some(other) = engine.presenting.iter().position(|&it| it == Some(wait)) {
+        if let Some(other) = display.presenting.iter().position(|&it| it == Some(wait)) {
             bail!(
                 "its semaphore was signalled again while the present of image {other} may still be \
                  waiting on it; keep one render_finished per swapchain image"
             );
         }
-        engine.presenting[index] = Some(wait);
-        engine.on_display = Some(self.images[index].clone());
-        let is_lent_again = lent.iter().flatten().any(|other| other.semaphore == semaphore);
-        if !is_lent_again && !engine.signalled.contains(&semaphore) {
+        display.presenting[index] = Some(wait);
+        display.last_presented = Some(self.images[index].clone());
+        let is_in_another_acquire =
+            acquired.iter().flatten().any(|other| other.semaphore == semaphore);
+        if !is_in_another_acquire && !display.signalled.contains(&semaphore) {
             // SAFETY: the frame being presented is submitted, and its wait unsignals the semaphore.
             unsafe { self.submit(None, Some(semaphore)) }?;
-            engine.signalled.push(semaphore);
+            display.signalled.push(semaphore);
         }
         Ok(Presented::Queued)
     }

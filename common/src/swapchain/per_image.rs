@@ -1,4 +1,4 @@
-//! An index type for swapchain images, so that a slot number cannot pass for one.
+//! An index type for swapchain images, so that a slot number cannot be used as one by mistake.
 
 use std::ops::Index;
 

@@ -1,4 +1,4 @@
-//! A window's Vulkan surface.
+//! A window's Vulkan surface, and the questions that a new swapchain asks of it.
 
 use std::cell::Cell;
 use std::ffi::CStr;
@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use ash::{khr, vk};
-use winit::raw_window_handle::{HasDisplayHandle, HasWindowHandle};
+use winit::raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle};
 use winit::window::Window;
 
 use crate::gpu::{Gpu, Instance};
@@ -62,6 +62,12 @@ impl Surface {
         };
         anyhow::ensure!(presents?, "the device cannot present to this window any more; run again");
         Ok(())
+    }
+
+    pub fn is_wayland(&self) -> bool {
+        self.window
+            .display_handle()
+            .is_ok_and(|it| matches!(it.as_raw(), RawDisplayHandle::Wayland(_)))
     }
 
     pub fn handle(&self) -> vk::SurfaceKHR {

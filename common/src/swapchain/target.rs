@@ -1,110 +1,91 @@
-//! What outlives any one swapchain: where the pictures go, and how they are wanted.
+//! Where the pictures go: a window, or offscreen. It outlives any one swapchain.
+//!
+//! The runner cannot see a chapter's swapchain, so the two meet here. The runner writes the
+//! request, which swapchains only read. Swapchains write events, which the runner only reads.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::time::Duration;
 
 use ash::vk;
 
-use super::Surface;
-use super::offscreen::Engine;
-use crate::gpu::Gpu;
+use super::offscreen::OffscreenDisplay;
+use super::surface::Surface;
+use super::types::{SwapchainEvent, SwapchainRequest};
+use super::wayland::DeferredPresent;
+use crate::gpu::{Gpu, Image};
 
-/// The window, or the offscreen stand-in for one, that a [`Swapchain`](super::Swapchain) serves.
+/// The window that a [`Swapchain`](crate::Swapchain) is made for, or its offscreen replacement.
 pub struct Target {
-    pub(super) place: Place,
-    /// When this changes, the swapchain is out of date whether or not the driver says so.
-    pub(crate) wish: Cell<Wish>,
-    /// What the newest swapchain turned out to be.
-    pub(crate) latest: Cell<Option<Shape>>,
-    pub(crate) swapchains_built: Cell<u32>,
-    /// How long the image presented last was ours, from its acquire to the end of its present.
-    pub(crate) held_for: Cell<Option<Duration>>,
-    pub(crate) took_the_last_present: Cell<bool>,
-    /// The semaphore of an acquire, from then until the runner hears of a submit.
-    pub(crate) unconsumed: Cell<Option<vk::Semaphore>>,
+    pub(super) kind: TargetKind,
+    request: Cell<SwapchainRequest>,
+    events: RefCell<Vec<SwapchainEvent>>,
+    pub(crate) deferred: DeferredPresent,
     pub(crate) gpu: Rc<Gpu>,
 }
 
-pub(super) enum Place {
+pub(super) enum TargetKind {
     Window(Rc<Surface>),
-    Offscreen(Rc<RefCell<Engine>>, vk::Format),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Wish {
-    pub size: vk::Extent2D,
-    pub mode: vk::PresentModeKHR,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Shape {
-    pub extent: vk::Extent2D,
-    pub format: vk::Format,
-    /// `None` offscreen, where nothing is displayed.
-    pub mode: Option<vk::PresentModeKHR>,
-    pub images: u32,
-    pub min_images: u32,
+    Offscreen(Rc<RefCell<OffscreenDisplay>>),
 }
 
 impl Target {
-    pub(crate) fn window(gpu: &Rc<Gpu>, surface: Surface, wish: Wish) -> Rc<Self> {
-        Self::new(gpu, Place::Window(Rc::new(surface)), wish)
+    pub(crate) fn window(gpu: &Rc<Gpu>, surface: Surface, request: SwapchainRequest) -> Rc<Self> {
+        Self::new(gpu, TargetKind::Window(Rc::new(surface)), request)
     }
 
     /// `format` must have four 8-bit channels, so that the picture can be saved.
-    pub(crate) fn offscreen(gpu: &Rc<Gpu>, size: vk::Extent2D, format: vk::Format) -> Rc<Self> {
-        let wish = Wish { size, mode: vk::PresentModeKHR::FIFO };
-        Self::new(gpu, Place::Offscreen(Rc::default(), format), wish)
+    pub(crate) fn offscreen(
+        gpu: &Rc<Gpu>,
+        size: vk::Extent2D,
+        format: vk::Format,
+        skips_image_0: bool,
+    ) -> Rc<Self> {
+        let display = Rc::new(RefCell::new(OffscreenDisplay::new(format, skips_image_0)));
+        Self::new(
+            gpu,
+            TargetKind::Offscreen(display),
+            SwapchainRequest { size, mode: vk::PresentModeKHR::FIFO },
+        )
     }
 
-    fn new(gpu: &Rc<Gpu>, place: Place, wish: Wish) -> Rc<Self> {
-        let (latest, swapchains_built, held_for, took_the_last_present, unconsumed) =
-            Default::default();
-        Rc::new(Self {
-            place,
-            wish: Cell::new(wish),
-            latest,
-            swapchains_built,
-            held_for,
-            took_the_last_present,
-            unconsumed,
-            gpu: gpu.clone(),
-        })
+    fn new(gpu: &Rc<Gpu>, kind: TargetKind, request: SwapchainRequest) -> Rc<Self> {
+        let (events, deferred) = Default::default();
+        Rc::new(Self { kind, request: Cell::new(request), events, deferred, gpu: gpu.clone() })
+    }
+
+    pub(crate) fn request(&self) -> SwapchainRequest {
+        self.request.get()
+    }
+
+    pub(crate) fn set_size(&self, size: vk::Extent2D) {
+        self.request.update(|request| SwapchainRequest { size, ..request });
+    }
+
+    pub(crate) fn set_mode(&self, mode: vk::PresentModeKHR) {
+        self.request.update(|request| SwapchainRequest { mode, ..request });
+    }
+
+    pub(super) fn send(&self, event: SwapchainEvent) {
+        self.events.borrow_mut().push(event);
+    }
+
+    /// Calls `receive` with each event since the last call, oldest first.
+    pub(crate) fn take_events(&self, receive: impl FnMut(SwapchainEvent)) {
+        self.events.borrow_mut().drain(..).for_each(receive);
     }
 
     pub(crate) fn surface(&self) -> Option<&Surface> {
-        match &self.place {
-            Place::Window(surface) => Some(surface),
-            Place::Offscreen(..) => None,
+        match &self.kind {
+            TargetKind::Window(surface) => Some(surface),
+            TargetKind::Offscreen(_) => None,
         }
     }
 
-    /// The image that was presented last, offscreen. A window does not give one back.
-    pub(crate) fn on_display(&self) -> Option<Rc<crate::gpu::Image>> {
-        match &self.place {
-            Place::Window(_) => None,
-            Place::Offscreen(engine, _) => engine.borrow().on_display.clone(),
+    /// The image that was presented last, offscreen. A window's image cannot be read back.
+    pub(crate) fn last_presented(&self) -> Option<Rc<Image>> {
+        match &self.kind {
+            TargetKind::Window(_) => None,
+            TargetKind::Offscreen(display) => display.borrow().last_presented.clone(),
         }
-    }
-
-    /// Queues a wait for the semaphore of a frame that failed between its acquire and its submit.
-    /// The display will still signal it, and a wait for idle covers only what is on a queue.
-    ///
-    /// # Safety
-    /// The semaphore must be live, and no submit may have waited on it.
-    pub(crate) unsafe fn abandon(&self, semaphore: vk::Semaphore) {
-        let waits = [vk::SemaphoreSubmitInfo::default()
-            .semaphore(semaphore)
-            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
-        let submit = vk::SubmitInfo2::default().wait_semaphore_infos(&waits);
-        // SAFETY: the caller vouches for the semaphore.
-        // The run is ending with an error of its own, so a second is ignored.
-        let _ =
-            unsafe { self.gpu.device.queue_submit2(self.gpu.queue, &[submit], vk::Fence::null()) };
-    }
-
-    pub(crate) fn resize(&self, size: vk::Extent2D) {
-        self.wish.set(Wish { size, ..self.wish.get() });
     }
 }

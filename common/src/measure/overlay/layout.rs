@@ -2,11 +2,14 @@
 
 use super::super::diagnosis::{Setting, Totals};
 use super::super::lanes::{Activity, Lane, Lanes};
+use super::super::meter::Meter;
+use super::super::mode_name;
 use super::super::record::Span;
-use super::super::{Meter, mode_name};
 use super::sheet::{Colour, HATCH, SOLID, Sheet};
 
+/// The height of the panel. Captions go above it, at negative y.
 pub(super) const HEIGHT: i32 = 136;
+pub(super) const CAPTION_HEIGHT: i32 = 17;
 pub(super) const PANEL: Colour = 0x0b0d14;
 const BRIGHT: Colour = 0xffffff;
 const PLAIN: Colour = 0xb4bccc;
@@ -23,37 +26,49 @@ const BOTH: [i32; 2] = [50, 56];
 const GPU: [i32; 2] = [60, 84];
 
 /// What the keys have set.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Controls {
-    pub cpu_ms: f64,
-    pub gpu_ms: f64,
+    /// The CPU's load and the GPU's.
+    pub load_ms: [f64; 2],
     pub is_frozen: bool,
+    pub is_hidden: bool,
+    /// False in chapter 1, which has one slot and no way to have more.
+    pub has_slot_keys: bool,
+}
+
+/// Draws each caption on a line of its own, upwards from the top of the panel.
+pub(super) fn draw_captions<'a>(sheet: &mut Sheet, captions: impl Iterator<Item = &'a String>) {
+    for (line, text) in (1..).zip(captions) {
+        sheet.text(MARGIN, 5 - line * CAPTION_HEIGHT, SLOTS[3], format_args!("{text}"));
+    }
 }
 
 pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Setting) {
     let mut recent = Totals::default();
-    for pair in meter.history[..meter.finished].windows(2).rev().take(30) {
-        if pair[1].number >= meter.measure_from {
-            recent.add(&pair[1], &pair[0]);
-        }
-    }
+    meter.recent_pairs().take(30).for_each(|pair| recent.add(&pair[1], &pair[0]));
     let plural = if setting.slots == 1 { "" } else { "s" };
     let mut x =
         sheet.text(MARGIN, 5, BRIGHT, format_args!("{} frame{plural} in flight   ", setting.slots));
-    if recent.frames == 0 {
-        sheet.text(x, 5, PLAIN, format_args!("warming up"));
-    } else {
-        let period = recent.period / recent.frames as f64;
+    if let Some(period) = recent.period.get() {
         x = sheet.text(
             x,
             5,
             BRIGHT,
             format_args!("{period:.1} ms a frame ({:.0} fps)   ", 1e3 / period),
         );
-        if let Some(latency) = recent.latency.map(|sum| sum / recent.frames as f64) {
+        if let Some(latency) = recent.latency.get() {
             sheet.text(x, 5, BRIGHT, format_args!("latency {latency:.1} ms + display"));
         }
-        sheet.text(MARGIN, 103, BRIGHT, format_args!("{}", recent.diagnose(setting).sentence()));
+        let mut say = |text: std::fmt::Arguments<'_>| sheet.text(MARGIN, 103, BRIGHT, text);
+        match (meter.overwritten, recent.fault(setting)) {
+            (1.., _) => say(format_args!(
+                "RACE: the CPU overwrites uniforms that the GPU is still reading."
+            )),
+            (0, Some(fault)) => say(format_args!("{fault}")),
+            (0, None) => say(format_args!("{}", recent.verdict(setting))),
+        };
+    } else {
+        sheet.text(x, 5, PLAIN, format_args!("warming up"));
     }
     for (name, [top, bottom]) in [("CPU", CPU), ("GPU", GPU)] {
         sheet.label([MARGIN - 1, top, MARGIN + 23, bottom], BRIGHT, None, format_args!("{name}"));
@@ -83,7 +98,7 @@ fn draw_lanes(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>) {
             }
             Activity::Wait(step) => {
                 sheet.fill(edges, FAINT, HATCH);
-                let word = step.name().trim_end_matches(" wait");
+                let word = step.short_name();
                 if !sheet.label(edges, PLAIN, Some(PANEL), format_args!("{word} wait")) {
                     sheet.label(edges, PLAIN, Some(PANEL), format_args!("{word}"));
                 }
@@ -99,7 +114,7 @@ fn draw_lanes(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>) {
     }
     if !lanes.has_gpu {
         let edges = [LANES_LEFT, GPU[0], right, GPU[1]];
-        sheet.label(edges, PLAIN, None, format_args!("not measured: this queue has no timestamps"));
+        sheet.label(edges, PLAIN, None, format_args!("not measured: no usable timestamps"));
     }
 }
 
@@ -127,9 +142,11 @@ pub(super) fn draw_keys(sheet: &mut Sheet, setting: Setting, controls: Controls)
         x = sheet.text(x, 120, SLOTS[3], format_args!("{keys} "));
         x = sheet.text(x, 120, PLAIN, format_args!("{text}  "));
     };
-    key("1-8", format_args!("slots"));
-    key("Left/Right", format_args!("CPU +{:.0}ms", controls.cpu_ms));
-    key("Down/Up", format_args!("GPU +{:.0}ms", controls.gpu_ms));
+    if controls.has_slot_keys {
+        key("1-8", format_args!("slots"));
+    }
+    key("Left/Right", format_args!("CPU +{:.0}ms", controls.load_ms[0]));
+    key("Down/Up", format_args!("GPU +{:.0}ms", controls.load_ms[1]));
     key("P", format_args!("{}", setting.mode.map_or("mode", mode_name)));
     key("F", format_args!("{}", if controls.is_frozen { "FROZEN" } else { "freeze" }));
     key("H", format_args!("hide"));

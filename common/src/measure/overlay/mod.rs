@@ -3,17 +3,19 @@
 mod layout;
 mod sheet;
 
+use std::fmt::{self, Write};
 use std::rc::Rc;
 
 use anyhow::Result;
-use ash::vk::{self, AccessFlags2 as Access};
+use ash::vk;
 use bytemuck::{Pod, Zeroable};
 
 pub(crate) use layout::Controls;
 
-use super::{Meter, RING, Setting};
-use crate::gpu::commands::{COLOUR_WRITE, Recorder};
-use crate::gpu::{Buffer, Canvas, Gpu, Graphics, Pipeline, spirv};
+use super::RING;
+use super::diagnosis::Setting;
+use super::meter::Meter;
+use crate::gpu::{Buffer, Canvas, Gpu, Pass, Pipeline, barriers};
 use sheet::{Colour, MOST_QUADS, Sheet};
 
 /// Lanes that moved with every frame would be a blur.
@@ -40,7 +42,12 @@ pub(crate) struct Overlay {
     /// How many of the sheet's quads are the timeline, as opposed to the line of keys.
     timeline_quads: usize,
     vertices: Vec<Vertex>,
+    /// For which size, and when.
     laid_out: Option<(vk::Extent2D, f64)>,
+    /// The line that says that the display is simulated.
+    display_caption: Option<String>,
+    /// The lesson's own line.
+    pub caption: Option<String>,
     /// The window's scale factor. Offscreen there is none, and the scale follows the size.
     pub scale_factor: Option<f64>,
     gpu: Rc<Gpu>,
@@ -68,6 +75,12 @@ impl Overlay {
             timeline_quads: 0,
             vertices: Vec::with_capacity(4 * MOST_QUADS),
             laid_out: None,
+            display_caption: gpu
+                .tools
+                .simulated_display
+                .as_ref()
+                .map(|it| format!("Simulated display: {it}")),
+            caption: None,
             scale_factor: None,
             gpu: gpu.clone(),
         })
@@ -77,17 +90,20 @@ impl Overlay {
     pub fn prepare(&mut self, format: vk::Format) -> Result<()> {
         if self.pipelines.iter().all(|(known, _)| *known != format) {
             let (floats, bits) = (vk::Format::R32G32B32A32_SFLOAT, vk::Format::R32G32B32A32_UINT);
-            let wish = Graphics {
-                name: "overlay pipeline",
-                spirv: spirv!("overlay"),
-                sets: &[],
-                attributes: &[(floats, 16), (floats, 16), (bits, 16)],
-                colour: format,
-                depth: None,
-            };
-            self.pipelines.push((format, Pipeline::graphics(&self.gpu, &wish)?));
+            let (shader, attributes) =
+                (crate::wgsl!("../../../shaders/overlay.wgsl"), [floats, floats, bits]);
+            let pipeline = Pipeline::graphics("overlay pipeline", shader, format)
+                .vertex_attributes(&attributes);
+            // SAFETY: the format is a swapchain's, and the attributes match the shader.
+            self.pipelines.push((format, unsafe { pipeline.build(&self.gpu) }?));
         }
         Ok(())
+    }
+
+    pub fn set_caption(&mut self, text: fmt::Arguments<'_>) {
+        let caption = self.caption.get_or_insert_with(|| String::with_capacity(256));
+        caption.clear();
+        let _ = caption.write_fmt(text);
     }
 
     /// Lays the overlay out again in the next frame, however recent it is.
@@ -108,7 +124,9 @@ impl Overlay {
 
     /// The part of the image that the overlay covers, if there is room for it.
     pub fn panel(&self, extent: vk::Extent2D) -> Option<vk::Rect2D> {
-        let height = layout::HEIGHT as u32 * self.scale(extent);
+        let captions = self.display_caption.iter().chain(&self.caption).count() as i32;
+        let height =
+            (layout::HEIGHT + captions * layout::CAPTION_HEIGHT) as u32 * self.scale(extent);
         (extent.width >= SMALLEST[0] && extent.height >= SMALLEST[1]).then(|| vk::Rect2D {
             offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
             extent: vk::Extent2D { height, ..extent },
@@ -130,6 +148,7 @@ impl Overlay {
         }
         self.sheet.quads.truncate(self.timeline_quads);
         layout::draw_keys(&mut self.sheet, setting, controls);
+        layout::draw_captions(&mut self.sheet, self.display_caption.iter().chain(&self.caption));
 
         let [across, down] =
             [extent.width, extent.height].map(|side| 2.0 * scale as f32 / side as f32);
@@ -147,9 +166,11 @@ impl Overlay {
         self.laid_out = Some((extent, meter.now_ms()));
     }
 
-    pub fn record(
+    /// # Safety
+    /// As for `Frame::record_overlay`.
+    pub unsafe fn record(
         &mut self,
-        to: Recorder<'_>,
+        commands: vk::CommandBuffer,
         canvas: &Canvas,
         meter: &Meter,
         setting: Setting,
@@ -168,23 +189,26 @@ impl Overlay {
         else {
             return;
         };
-        // Two passes over one image are not ordered unless a barrier says so.
-        to.memory_barrier(
-            COLOUR_WRITE,
-            (COLOUR_WRITE.0, COLOUR_WRITE.1 | Access::COLOR_ATTACHMENT_READ),
-        );
-        let (device, commands) = (to.device, to.commands);
-        let offset = (meter.frames() % RING as u64) as usize * FRAME_BYTES;
-        // SAFETY: the frame that last used this part of the ring has finished, and the draw stays
-        // within what is written here.
-        let draw = || unsafe {
+        let (device, offset) =
+            (&self.gpu.device, (meter.frames() % RING as u64) as usize * FRAME_BYTES);
+        let pass = Pass { area: panel, clear: Some(linear(layout::PANEL)), depth: None };
+        // SAFETY: the caller promises at most eight frames in flight, so the frame that last used
+        // this part of the ring has finished. The draw stays within what is written here.
+        unsafe {
             self.ring.write(offset, &self.vertices);
-            device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, pipeline.handle);
-            device.cmd_bind_vertex_buffers(commands, 0, &[self.ring.handle], &[offset as u64]);
-            device.cmd_bind_index_buffer(commands, self.indices.handle, 0, vk::IndexType::UINT16);
-            device.cmd_draw_indexed(commands, self.vertices.len() as u32 / 4 * 6, 1, 0, 0, 0);
-        };
-        to.render(canvas, panel, linear(layout::PANEL), None, draw);
+            barriers::between_color_passes(device, commands);
+            canvas.render(device, commands, pass, || {
+                pipeline.bind(commands, &[]);
+                device.cmd_bind_vertex_buffers(commands, 0, &[self.ring.handle], &[offset as u64]);
+                device.cmd_bind_index_buffer(
+                    commands,
+                    self.indices.handle,
+                    0,
+                    vk::IndexType::UINT16,
+                );
+                device.cmd_draw_indexed(commands, self.vertices.len() as u32 / 4 * 6, 1, 0, 0, 0);
+            });
+        }
     }
 }
 

@@ -43,20 +43,22 @@ pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Optio
 
     let mut steady =
         command(repair, &format!("{GPU_BOUND} --headless --frames-in-flight {}", slot_counts[0]));
-    // Images need not come round in order, so here one never comes back.
-    let faults = Faults::alone(&layer, &[], steady.env("LAB_KEEPS_IMAGE_0", "1"))?;
+    // A driver may hand out images in any order, so in this run one image never comes back.
+    if observe(&mut command(repair, "--help"))?.finished.stdout.contains("--skip-image-0") {
+        steady.arg("--skip-image-0");
+    } else {
+        // The exercise has its own copy of the first release's `common`, which lacks the flag.
+        steady.env("LAB_KEEPS_IMAGE_0", "1");
+    }
+    let faults = Faults::alone(&layer, &[], &mut steady)?;
     let run = observe(&mut steady)?;
     // The one at shutdown is right, and a second there does no harm.
     let idle_waits = faults.counts()?.get(Counter::IdleWaits);
-    let is_serial = run
-        .count("overlapped_frames")
-        .zip(run.count("measured_frames"))
-        .is_some_and(|(some, all)| 2 * some < all);
     Ok(run.complaint().or_else(|| {
         if idle_waits > 3 {
-            Some(format!("it waits for idle {idle_waits} times in 30 frames, which hides a mistake and does not mend it"))
+            Some(format!("it waits for idle {idle_waits} times in 30 frames, which hides a mistake and does not fix it"))
         } else {
-            (is_serial && slot_counts[0] > 1).then(|| format!("the frames do not overlap: {}", run.pace()))
+            (run.is_serialised() && slot_counts[0] > 1).then(|| format!("the overlap is gone: {}", run.pace()))
         }
     }))
 }

@@ -85,10 +85,8 @@ impl Observation {
 
     /// What is wrong with the run, whichever mistake may be behind it.
     pub fn complaint(&self) -> Option<String> {
-        if self.finished.code() != Some(0) {
-            return Some(self.finished.summary());
-        }
-        self.evidence_of(Symptom::OverwrittenUniforms)
+        let failure = || (self.finished.code() != Some(0)).then(|| self.finished.summary());
+        self.evidence_of(Symptom::OverwrittenUniforms).or_else(failure)
     }
 
     /// The line that shows `symptom`, if the run has it.
@@ -108,10 +106,10 @@ impl Observation {
             Symptom::OverwrittenUniforms => {
                 let count = self
                     .count("overwritten_frames")
-                    .filter(|&count| count > 0 && code == Some(0))?;
+                    .filter(|&count| count > 0 && !lines.any(|it| it.starts_with("validation ")))?;
                 let frames = self.count("frames")?;
                 return Some(format!(
-                    "validation said nothing, but {count} of {frames} frames read another frame's uniforms"
+                    "the validation layer said nothing, but {count} of {frames} frames read another frame's uniforms"
                 ));
             }
             Symptom::NoOverlap => {
@@ -122,13 +120,22 @@ impl Observation {
         line.map(shorten)
     }
 
+    /// Whether most of the frames that could be timed began only after the GPU had finished.
+    pub fn is_serialised(&self) -> bool {
+        let timed = self
+            .count("measured_frames")
+            .unwrap_or(0)
+            .saturating_sub(self.count("untimed_frames").unwrap_or(0));
+        self.count("overlapped_frames").is_some_and(|overlapped| 2 * overlapped < timed)
+    }
+
     /// How many frames overlapped, and how long a frame took.
     pub fn pace(&self) -> String {
         let [overlapped, frames] =
             ["overlapped_frames", "measured_frames"].map(|key| self.count(key).unwrap_or(0));
         let ms = self.report["frame_ms"]["mean"].as_f64().unwrap_or(f64::NAN);
         format!(
-            "{overlapped} of {frames} frames began before the last had left the GPU; {ms:.1} ms a frame"
+            "{overlapped} of {frames} frames began before the GPU had finished the previous one; {ms:.1} ms a frame"
         )
     }
 }

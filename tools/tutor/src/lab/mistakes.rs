@@ -154,7 +154,7 @@ pub const ALL: [Mistake; 13] = [
             "2",
             "a hazard between two frames on the shared depth image",
             Symptom::Validation("SYNC-HAZARD-WRITE-AFTER-WRITE"),
-            "Look in common/src/scene/depth.rs. Who used the image last, in which stages, and how?",
+            "Look for the depth image's barrier in `common`. Who used the image last, in which stages, and how?",
         )
     },
     Mistake {

@@ -128,11 +128,8 @@ fn exercise(mistake: &Mistake, reset: bool) -> Result<bool> {
     } else {
         scratch.hand_out(&Program::find(mistake.chapter)?, &mistake.patch()?)?;
     }
-    let place = if mistake.patch()?.contains("b/common/") {
-        "common/src/scene/"
-    } else {
-        "src/renderer.rs"
-    };
+    let place =
+        if mistake.patch()?.contains("b/common/") { "common/src/" } else { "src/renderer.rs" };
     show!("{}", printable(&scratch.folder.to_string_lossy()));
     show!("\nOpen that folder in your editor; it is a Cargo project. The mistake is in {place}.");
     show!("  cargo tutor lab {name} --check\n  cargo tutor lab {name} --hint");

@@ -87,10 +87,7 @@ impl Scratch {
                 if source == Path::new(&patched.path) {
                     write(&target, &patched.text)?;
                 } else if let Ok(text) = read(&root().join(source)) {
-                    write(
-                        &target,
-                        if file == Path::new("Cargo.toml") { edit(text) } else { text },
-                    )?;
+                    write(&target, if file.ends_with("Cargo.toml") { edit(text) } else { text })?;
                 }
             }
             anyhow::Ok(())
