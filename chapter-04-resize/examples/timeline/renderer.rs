@@ -11,7 +11,7 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// All that one frame in flight owns. The timeline says when the rest may be used again.
+/// Everything that one frame in flight uses. The timeline says when the CPU may reuse it.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
