@@ -131,3 +131,117 @@ impl<T> Schedule<T> {
             })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const PERIOD: u64 = 100;
+
+    /// What became of a frame.
+    #[derive(Clone, Copy, Debug)]
+    struct Fate {
+        mode: Mode,
+        finished: u64,
+        shown: Option<u64>,
+    }
+
+    /// Presents all the frames, finishes each after its gap, and flips `late` after each due time.
+    /// On the way it checks that an image is released exactly when `release` has promised.
+    fn play(frames: &[(Mode, u64)], late: u64) -> Vec<Fate> {
+        let (mut schedule, mut fates, mut now) = (Schedule::new(PERIOD), Vec::new(), 0);
+        for (at, &(mode, gap)) in frames.iter().enumerate() {
+            schedule.present(at as u64 + 1, mode, at);
+            now += gap;
+            fates.push(Fate { mode, finished: now, shown: None });
+        }
+        let numbers = 1..=frames.len() as u64;
+        let (mut finished, mut gone, mut now) = (0, Vec::new(), 0);
+        while !schedule.is_idle() {
+            let promises: Vec<_> = numbers.clone().map(|it| (it, schedule.release(it))).collect();
+            let next_finish = fates.get(finished).map_or(u64::MAX, |it| it.finished);
+            let next_flip = schedule.next_flip().map_or(u64::MAX, |it| (it + late).max(now));
+            now = next_finish.min(next_flip);
+            if next_finish <= next_flip {
+                gone.extend(schedule.finish(now).map(|frame| frame.number));
+                finished += 1;
+            } else {
+                gone.extend(schedule.on_screen().map(|frame| frame.number));
+                let flip = schedule.flip(now).expect("its time has come");
+                gone.extend(flip.replaced.iter().map(|frame| frame.number));
+                assert_eq!(flip.refresh, flip.time / PERIOD);
+                fates[schedule.on_screen().unwrap().content].shown = Some(flip.time);
+            }
+            for (number, promise) in promises {
+                let is_released = schedule.release(number) == Release::Done;
+                assert_eq!(is_released, gone.contains(&number));
+                match promise {
+                    Release::By(later) => assert!(is_released || !schedule.has_reached(later)),
+                    Release::Unknown => assert!(!is_released && number == *numbers.end()),
+                    Release::Done => assert!(is_released),
+                }
+            }
+        }
+        assert_eq!(gone.len(), frames.len() - 1, "all but the frame on screen are released once");
+        fates
+    }
+
+    fn frames(modes: &'static [Mode]) -> impl Strategy<Value = Vec<(Mode, u64)>> {
+        let gap = prop_oneof![Just(0), Just(PERIOD), 0..PERIOD / 2, 0..3 * PERIOD];
+        prop::collection::vec((prop::sample::select(modes), gap), 1..30)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn fifo_shows_every_frame_at_the_first_free_refresh(frames in frames(&[Mode::Fifo])) {
+            let mut free = 0;
+            for fate in play(&frames, 0) {
+                let due = fate.finished.next_multiple_of(PERIOD).max(free);
+                prop_assert_eq!(fate.shown, Some(due));
+                free = due + PERIOD;
+            }
+        }
+
+        #[test]
+        fn mailbox_shows_the_newest_frame_at_each_refresh(
+            frames in frames(&[Mode::Mailbox]),
+            late in 0..PERIOD,
+        ) {
+            let fates = play(&frames, late);
+            let due = |fate: &Fate| fate.finished.next_multiple_of(PERIOD);
+            for (at, fate) in fates.iter().enumerate() {
+                let is_newest = fates.get(at + 1).is_none_or(|next| due(next) > due(fate));
+                prop_assert_eq!(fate.shown, is_newest.then_some(due(fate)));
+            }
+        }
+
+        #[test]
+        fn immediate_shows_every_frame_as_it_finishes(frames in frames(&[Mode::Immediate])) {
+            prop_assert!(play(&frames, 0).iter().all(|fate| fate.shown == Some(fate.finished)));
+        }
+
+        #[test]
+        fn late_flips_and_changes_of_mode_keep_the_order(
+            frames in frames(&[Mode::Fifo, Mode::Mailbox, Mode::Immediate]),
+            late in 0..3 * PERIOD,
+        ) {
+            let mut last = None;
+            for fate in play(&frames, late) {
+                let Some(shown) = fate.shown else {
+                    prop_assert_eq!(fate.mode, Mode::Mailbox);
+                    continue;
+                };
+                prop_assert!(shown >= fate.finished && Some(shown) >= last);
+                if fate.mode != Mode::Immediate {
+                    prop_assert!(shown % PERIOD == 0 && Some(shown) > last);
+                }
+                last = Some(shown);
+            }
+        }
+    }
+}

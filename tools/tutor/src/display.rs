@@ -64,7 +64,7 @@ pub struct Layer {
 impl Layer {
     pub fn build() -> Result<Self> {
         ensure!(cfg!(target_os = "linux"), "it works only on Linux");
-        let package = ["--package", "frames-in-flight-display-layer"];
+        let package = ["--package", "frames-in-flight-display-layer", "--lib"];
         let library = workspace::build(workspace::root(), &package, "display_layer")?;
         let mut manifest: Value = serde_json::from_str(MANIFEST)?;
         manifest["layer"]["library_path"] = json!(library);
