@@ -1,0 +1,1 @@
+//! Tests of per_frame_data.
