@@ -69,6 +69,8 @@ const EXTENT: Topic = topic(
 );
 const OFFER: Topic =
     topic("what-is-not-promised", "something is taken for granted that has to be asked for first");
+const TIMESTAMPS: Topic =
+    topic("wrong-timestamps", "a span of GPU time is used without a check that it is possible");
 const FATAL: Topic = topic(
     "lost-or-exhausted",
     "an error is unwrapped or ignored, or clean-up after it frees something twice or not at all",
@@ -115,6 +117,8 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("rare-depth-formats", vec![RareDepthFormats.always()], Draws, OFFER, "Neither `D32_SFLOAT` nor `D24_UNORM_S8_UINT`"),
         ("no-timestamps", vec![NoTimestamps.always()], Draws, OFFER, "Queues have no timestamps"),
         ("narrow-timestamps", vec![NarrowTimestamps.always(), NoCalibration.always()], Draws, OFFER, "Timestamps promise 36 bits, and cannot be calibrated"),
+        ("stale-timestamp-copies", vec![StaleTimestampCopies.always()], Draws, TIMESTAMPS, "Timestamps copied by the GPU are zero or stale, as on Apple GPUs"),
+        ("bad-timestamps", vec![BadTimestamps.always()], Draws, TIMESTAMPS, "Some timestamps read by the CPU are zero, stale or in reverse order"),
         ("no-maintenance1", vec![NoMaintenance1.always(), AcquireOutOfDate.at(&[8, 20])], Draws, OFFER, "Rebuilds without swapchain_maintenance1"),
         ("vulkan-1.2", vec![Vulkan12.always()], RecoversOrExits, OFFER, "The device has only Vulkan 1.2"),
         ("surface-lost-acquire", vec![AcquireSurfaceLost.at(&[8])], RecoversOrExits, FATAL, "The surface is lost in an acquire"),

@@ -42,13 +42,17 @@ fn passes_the_commonest_scenarios(name: &str) {
 for_each_program!(slow passes_every_scenario);
 fn passes_every_scenario(name: &str) {
     let seed = name.len() + usize::from(name.as_bytes()[0]);
+    // The load is the same code in every program, and calibrating it takes a third of each run.
+    let load = if name == "4" { "" } else { "-- --gpu-ms 0" };
     // Other tests keep the cores busy already.
-    let rows = passes(name, &format!("--jobs 1 --seed {seed}"));
+    let rows = passes(name, &format!("--jobs 1 --seed {seed} {load}"));
     assert_eq!(rows.len(), scenarios::all(0).len());
     let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
     assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 1);
     assert_eq!(row("zero-extent")["counts"]["swapchain_creations"], 2);
     assert_eq!(row("zero-extent-close")["counts"]["swapchain_creations"], 1);
+    assert_eq!(row("stale-timestamp-copies")["counts"]["timestamp_copies"], 0);
+    assert!(row("bad-timestamps")["counts"]["wrong_timestamps"].as_u64() >= Some(4));
     for recovered in ["surface-lost-acquire", "surface-lost-present"] {
         assert_eq!(row(recovered)["detail"], "");
     }

@@ -240,6 +240,11 @@ pub struct Live {
 impl Live {
     pub fn start(server: &XServer, rules: &[Rule], mut command: Command) -> Self {
         let faults = Faults::validated(&LAYER, rules, server.host(&mut command)).unwrap();
+        Self::watch(faults, command)
+    }
+
+    /// Starts a command that has the fault layer already.
+    pub fn watch(faults: Faults, mut command: Command) -> Self {
         let mut this = Self { program: Running::start(&mut command).unwrap(), faults, window: 0 };
         wait_until("the layer is loaded", || {
             this.faults.try_counts().is_some() || this.program.status().is_some()
@@ -294,6 +299,11 @@ impl Picture {
         let folder = folder();
         let path = folder.path().join("a picture.png");
         report(command.arg("--screenshot").arg(&path));
+        Self::read(&path)
+    }
+
+    /// Reads a PNG with eight bits for each colour.
+    pub fn read(path: &Path) -> Self {
         let mut reader = png::Decoder::new(std::io::BufReader::new(File::open(path).unwrap()))
             .read_info()
             .unwrap();
@@ -302,7 +312,10 @@ impl Picture {
         Self {
             width: info.width as usize,
             height: info.height as usize,
-            pixels: bytes.as_chunks().0.to_vec(),
+            pixels: bytes
+                .chunks(info.color_type.samples())
+                .map(|it| [it[0], it[1], it[2]])
+                .collect(),
         }
     }
 

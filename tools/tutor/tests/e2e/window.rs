@@ -14,13 +14,13 @@ use x11rb::protocol::xproto::{ConnectionExt, ImageFormat};
 use crate::picture::is_ball;
 use crate::support::*;
 
-struct Desktop {
+pub struct Desktop {
     _manager: Running,
-    server: XServer,
+    pub server: XServer,
 }
 
 impl Desktop {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let (server, folder) = (XServer::private().unwrap(), folder());
         let ready = folder.path().join("ready");
         let mut openbox = Command::new("openbox");
@@ -35,17 +35,17 @@ impl Desktop {
         Live::start(&self.server, &[], chapter(name, &format!("{LIGHT} {flags}")))
     }
 
-    fn tool(&self, line: &str) {
+    pub fn tool(&self, line: &str) {
         let (program, arguments) = line.split_once(' ').unwrap();
         exits(0, self.server.host(&mut isolated(program, arguments)));
     }
 
-    fn press(&self, live: &Live, keys: &str) {
+    pub fn press(&self, live: &Live, keys: &str) {
         self.tool(&format!("xdotool windowactivate --sync {} key {keys}", live.window));
     }
 
     /// What is really on the screen.
-    fn grab(&self, live: &Live, [width, height]: [u16; 2]) -> Picture {
+    pub fn grab(&self, live: &Live, [width, height]: [u16; 2]) -> Picture {
         let (x, _) = x11rb::connect(Some(&self.server.display)).unwrap();
         let image = x
             .get_image(ImageFormat::Z_PIXMAP, live.window, 0, 0, width, height, !0)
@@ -189,26 +189,40 @@ fn a_scale_factor_of_two_doubles_the_window_and_the_overlay() {
     assert!(is_ball(picture.at(960, 250)));
 }
 
-for_each_program!(runs_and_resizes_on_wayland);
-fn runs_and_resizes_on_wayland(name: &str) {
-    let runtime = folder();
-    // On the system's own driver, since the newer one that CI also tests has no Wayland.
-    let on_wayland = |mut command: Command| {
+/// A Wayland compositor with no screen.
+pub struct Weston {
+    _running: Running,
+    runtime: tempfile::TempDir,
+}
+
+impl Weston {
+    pub fn start(flags: &str) -> Self {
+        let (runtime, fixed) =
+            (folder(), "--backend=headless-backend.so --socket=test --idle-time=0 --no-config");
+        let mut weston = isolated("weston", &format!("{fixed} {flags}"));
+        weston.env_remove("LD_LIBRARY_PATH").env("XDG_RUNTIME_DIR", runtime.path());
+        let running = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
+        wait_until("weston is listening", || runtime.path().join("test").exists());
+        Self { _running: running, runtime }
+    }
+
+    /// Makes `command` open its windows here, on the system's own driver and layers: the newer
+    /// driver that CI also tests has no Wayland.
+    pub fn host<'a>(&self, command: &'a mut Command) -> &'a mut Command {
         for variable in ["VK_ICD_FILENAMES", "VK_DRIVER_FILES", "VK_LAYER_PATH", "LD_LIBRARY_PATH"]
         {
             command.env_remove(variable);
         }
-        command.env("XDG_RUNTIME_DIR", runtime.path());
-        command
-    };
-    let mut weston = on_wayland(isolated(
-        "weston",
-        "--backend=headless-backend.so --socket=test --idle-time=0 --no-config",
-    ));
-    let _weston = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
-    wait_until("weston is listening", || runtime.path().join("test").exists());
-    let command = chapter(name, &format!("{LIGHT} --frames 30 --resize-every 8 --device llvmpipe"));
-    let report = report(on_wayland(command).env("WAYLAND_DISPLAY", "test"));
+        command.env("XDG_RUNTIME_DIR", self.runtime.path()).env("WAYLAND_DISPLAY", "test")
+    }
+}
+
+for_each_program!(runs_and_resizes_on_wayland);
+fn runs_and_resizes_on_wayland(name: &str) {
+    let weston = Weston::start("");
+    let mut command =
+        chapter(name, &format!("{LIGHT} --frames 30 --resize-every 8 --device llvmpipe"));
+    let report = report(weston.host(&mut command));
     assert_eq!(report["size"], serde_json::json!([240, 180]), "{name}");
     assert!(
         report["present_mode"] == "fifo" && report["swapchain_rebuilds"].as_u64() >= Some(3),
