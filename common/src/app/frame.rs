@@ -61,7 +61,10 @@ impl Frame {
         self.meter.begin_frame();
     }
 
-    /// The time to animate this frame with. Offscreen it is the frame's number divided by 60.
+    /// The time to animate this frame with.
+    ///
+    /// In a window it moves in even steps: one refresh at a time, if the frames keep up with the
+    /// display. Offscreen it is the frame's number divided by 60.
     pub fn seconds(&self) -> f64 {
         self.seconds
     }
@@ -169,6 +172,9 @@ impl Frame {
         unsafe {
             if !self.controls.is_hidden {
                 self.overlay.record(commands, canvas, &self.meter, self.setting, self.controls);
+            }
+            if let Some(pointer) = self.pointer.filter(|_| self.controls.shows_marker) {
+                self.overlay.record_marker(commands, canvas, pointer, self.meter.frames());
             }
             barriers::before_present(&self.gpu.device, commands, canvas);
             if let Some(uniforms) = self.scene_uniforms.take() {

@@ -1,20 +1,22 @@
 //! The loop with no window.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::Result;
 use ash::vk;
 
-use super::Lesson;
+use super::lesson::AnyLesson;
 use super::options::Options;
 use super::session::{Pace, Session};
 use crate::gpu::{DeviceRequest, Instance, Validation};
 use crate::{Gpu, Target};
 
-pub(super) fn run<L: Lesson>(
+pub(super) fn run(
+    lesson: AnyLesson<'_>,
     options: &Options,
     validation: &Arc<Validation>,
-    finish: impl FnOnce(Session<'_, L>) -> Result<()>,
+    finish: impl FnOnce(Session<'_>) -> Result<()>,
 ) -> Result<()> {
     let instance = Instance::new(&[], validation)?;
     let gpu = Gpu::new(
@@ -23,11 +25,13 @@ pub(super) fn run<L: Lesson>(
     )?;
     let size = options.size.unwrap_or(Options::DEFAULT_SIZE);
     let target = Target::offscreen(&gpu, size, vk::Format::B8G8R8A8_SRGB, options.skip_image_0);
-    let mut session = Session::new(target, options)?;
+    let mut session = Session::new(lesson, target, options)?;
     loop {
         match session.step()? {
             Pace::Drew => {}
-            Pace::RetryAfter(delay) => std::thread::sleep(delay),
+            Pace::SleepUntil(time) => {
+                std::thread::sleep(time.saturating_duration_since(Instant::now()))
+            }
             Pace::Finished => return finish(session),
         }
     }

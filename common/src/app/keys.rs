@@ -4,19 +4,19 @@ use anyhow::Result;
 use ash::vk::PresentModeKHR as Mode;
 use winit::keyboard::{Key, NamedKey};
 
-use super::Lesson;
 use super::options::ONLY_ONE_SLOT;
 use super::session::Session;
 use crate::error::say;
 
 const LOAD_STEP_MS: f64 = 2.0;
 
-pub(super) fn press<L: Lesson>(session: &mut Session<'_, L>, key: Key<&str>) -> Result<()> {
+pub(super) fn press(session: &mut Session<'_>, key: Key<&str>) -> Result<()> {
     let frame = &mut session.frame;
     frame.overlay.refresh();
     match key {
         Key::Character("f" | "F") => frame.controls.is_frozen ^= true,
         Key::Character("h" | "H") => frame.controls.is_hidden ^= true,
+        Key::Character("m" | "M") => frame.controls.shows_marker ^= true,
         key if change_setting(session, &key)? => session.frame.meter.setting_changed(),
         _ => {}
     }
@@ -24,7 +24,7 @@ pub(super) fn press<L: Lesson>(session: &mut Session<'_, L>, key: Key<&str>) -> 
 }
 
 /// Returns whether `key` changed something that the figures depend on.
-fn change_setting<L: Lesson>(session: &mut Session<'_, L>, key: &Key<&str>) -> Result<bool> {
+fn change_setting(session: &mut Session<'_>, key: &Key<&str>) -> Result<bool> {
     let loads = &mut session.frame.loads;
     match *key {
         Key::Named(NamedKey::ArrowLeft) => loads.adjust([-LOAD_STEP_MS, 0.0])?,
@@ -37,7 +37,7 @@ fn change_setting<L: Lesson>(session: &mut Session<'_, L>, key: &Key<&str>) -> R
             _ => Mode::FIFO,
         }),
         Key::Character(text) => match text.parse() {
-            Ok(2..=8) if L::FRAMES_IN_FLIGHT.is_none() => {
+            Ok(2..=8) if !session.frame.controls.has_slot_keys => {
                 say!("note: {ONLY_ONE_SLOT}");
                 return Ok(false);
             }

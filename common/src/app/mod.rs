@@ -1,11 +1,14 @@
 //! The runner: options, the window loop or the headless loop, and the report.
 
+mod animation;
 pub(crate) mod display;
 mod frame;
 mod headless;
 mod keys;
 mod lavapipe;
+mod lesson;
 mod loads;
+mod notices;
 mod options;
 mod output;
 mod screenshot;
@@ -15,18 +18,18 @@ mod window;
 
 use std::io::Write;
 use std::process::ExitCode;
-use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
 
 pub use frame::Frame;
+pub use lesson::{Lesson, Next};
 
 use crate::error::{Usage, describe, printable, say};
 use crate::gpu::{Validation, ValidationMode};
 use crate::measure::{Report, Run, TRACE_MAGIC, mode_name, write_trace};
-use crate::{Gpu, Target};
 use display::Display;
+use lesson::AnyLesson;
 use options::Options;
 use output::Output;
 use session::Session;
@@ -35,33 +38,6 @@ use session::Session;
 ///
 /// No frame here takes that long, so a wait that runs out is taken for a deadlock, and says so.
 pub const FENCE_TIMEOUT: u64 = 5_000_000_000;
-
-/// A chapter's renderer, as the runner sees it.
-///
-/// Its `Drop` must wait until the GPU has finished its frames. The runner does not do that for it.
-/// Memory safety does not rest on this trait: the unsafe calls that record a [`Frame`] demand it.
-pub trait Lesson: Sized {
-    /// How many slots to use unless the learner says otherwise. `None` means one, always.
-    const FRAMES_IN_FLIGHT: Option<usize> = None;
-
-    /// Whether to enable `VK_EXT_swapchain_maintenance1` where the driver has it.
-    const WANTS_PRESENT_FENCES: bool = false;
-
-    /// Builds the renderer: at the start, and again after each [`Next::Restart`].
-    fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, frames_in_flight: usize) -> Result<Self>;
-
-    /// Draws one frame, or none if there is no image to draw to.
-    fn draw(&mut self, frame: &mut Frame) -> Result<Next>;
-}
-
-/// What a renderer asks of the runner after [`Lesson::draw`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Next {
-    /// Call `draw` again. If it keeps drawing nothing, the runner sleeps between calls.
-    Continue,
-    /// Drop this renderer and build another.
-    Restart,
-}
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -74,7 +50,7 @@ fn is_interrupted() -> bool {
 /// Call it before you start any thread. It can then set `LP_NUM_THREADS`, so that lavapipe leaves
 /// a core for the frame loop. If another thread exists, it leaves the environment alone.
 pub fn run<L: Lesson>(program: &'static str) -> ExitCode {
-    match try_run::<L>(program) {
+    match try_run(program, AnyLesson::of::<L>()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             say!("error: {}", describe(&error));
@@ -83,9 +59,9 @@ pub fn run<L: Lesson>(program: &'static str) -> ExitCode {
     }
 }
 
-fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
+fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
     let options = Options::from_args(program)?;
-    options.slots(L::FRAMES_IN_FLIGHT)?;
+    options.slots(lesson.frames_in_flight)?;
     if options.screenshot.is_some() && options.screenshot == options.trace {
         bail!(Usage("--screenshot and --trace name the same file; give each its own".to_owned()));
     }
@@ -110,7 +86,7 @@ fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
     .context("listening for Ctrl-C")?;
 
     let mut race = None;
-    let finish = |mut session: Session<'_, L>| {
+    let finish = |mut session: Session<'_>| {
         session.stop_renderer();
         let run = describe_run(program, &session, spared_a_core);
         let report = Report::new(run, &session.frame.meter, session.setting());
@@ -131,13 +107,13 @@ fn try_run<L: Lesson>(program: &'static str) -> Result<()> {
     };
     match Display::find() {
         Some(display) if !options.headless => {
-            window::run(program, &display, &options, &validation, finish)?
+            window::run(program, &display, lesson, &options, &validation, finish)?
         }
         _ => {
             if !options.headless {
                 say!("note: there is no display, so this run draws offscreen");
             }
-            headless::run(&options, &validation, finish)?;
+            headless::run(lesson, &options, &validation, finish)?;
         }
     }
     // The instance is gone by now, so this count includes all of the shutdown.
@@ -159,11 +135,7 @@ fn validation_mode(options: &Options) -> ValidationMode {
     }
 }
 
-fn describe_run<L: Lesson>(
-    program: &'static str,
-    session: &Session<'_, L>,
-    spared_a_core: bool,
-) -> Run {
+fn describe_run(program: &'static str, session: &Session<'_>, spared_a_core: bool) -> Run {
     let (gpu, setting, properties) =
         (&session.target.gpu, session.setting(), session.swapchains.properties);
     let size = properties.map_or(session.target.request().size, |it| it.extent);

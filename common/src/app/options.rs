@@ -31,6 +31,12 @@ pub(super) struct Options {
     /// How a window presents; an unsupported mode falls back to fifo
     #[arg(long, value_name = "MODE", default_value = "fifo", ignore_case = true)]
     pub present_mode: Mode,
+    /// Swapchain images to ask for, from 1 to 16 [default: the surface's minimum plus one]
+    #[arg(long, value_name = "N", value_parser = images)]
+    pub images: Option<u32>,
+    /// Measure the time from input to the screen, if the driver has VK_KHR_present_wait
+    #[arg(long)]
+    pub present_wait: bool,
     /// The device to use: its index, or part of its name [default: the best one]
     #[arg(long, value_name = "NAME-OR-INDEX")]
     pub device: Option<String>,
@@ -128,6 +134,13 @@ pub(super) const ONLY_ONE_SLOT: &str =
 fn slots(text: &str) -> Result<usize, String> {
     let slots = text.parse().ok().filter(|slots| (1..=MOST_SLOTS).contains(slots));
     slots.ok_or(format!("give a whole number from 1 to {MOST_SLOTS}"))
+}
+
+fn images(text: &str) -> Result<u32, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|count| (1..=16).contains(count))
+        .ok_or("give a whole number from 1 to 16")
 }
 
 fn count(text: &str) -> Result<u64, &'static str> {

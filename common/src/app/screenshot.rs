@@ -5,13 +5,12 @@ use std::io::Write;
 use anyhow::{Context, Result};
 use ash::vk;
 
-use super::Lesson;
 use super::session::Session;
 use crate::Target;
 use crate::gpu::{Buffer, barriers, encodes_srgb, run_once};
 
 /// The session's renderer must have been stopped.
-pub(super) fn write<L: Lesson>(session: &mut Session<'_, L>, out: &mut impl Write) -> Result<()> {
+pub(super) fn write(session: &mut Session<'_>, out: &mut impl Write) -> Result<()> {
     const NO_FRAME: &str = "the run ended before its first frame, so there is no screenshot";
     let gpu = session.target.gpu.clone();
     if session.target.surface().is_some() {

@@ -1,17 +1,20 @@
 //! One run of a lesson, with or without a window: builds the renderer, and restarts it when asked.
 
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use ash::vk;
 use glam::{Vec2, vec2};
 
+use super::animation::AnimationClock;
+use super::lesson::{AnyLesson, BoxedRenderer};
+use super::notices::Notices;
 use super::options::{HEADLESS_FRAMES, Options};
-use super::swapchain_log::SwapchainLog;
-use super::{Frame, Lesson, Next, is_interrupted};
+use super::swapchain_log::{Activity, SwapchainLog};
+use super::{Frame, Next, is_interrupted};
 use crate::error::{Usage, say};
-use crate::measure::{Setting, WARM_UP, mode_name};
+use crate::measure::{Setting, WARM_UP};
 use crate::swapchain::{FormatChanged, NoArea, Surface};
 use crate::{Presented, Target};
 
@@ -29,13 +32,18 @@ const OUT_OF_MEMORY: [vk::Result; 2] =
 pub(super) enum Pace {
     /// A frame is on its way to the display, which will ask for the next.
     Drew,
-    RetryAfter(Duration),
+    /// Take the next step at this time.
+    SleepUntil(Instant),
     Finished,
 }
 
-pub(super) struct Session<'a, L> {
+pub(super) struct Session<'a> {
     // First, so that it is dropped first: its `Drop` waits for the GPU.
-    renderer: Option<L>,
+    renderer: Option<BoxedRenderer<'a>>,
+    lesson: AnyLesson<'a>,
+    animation: AnimationClock,
+    /// A frame has been drawn, and the renderer has not yet said when the next should start.
+    must_ask_for_start: bool,
     pub frame: Frame,
     pub target: Rc<Target>,
     pub swapchains: SwapchainLog,
@@ -49,11 +57,11 @@ pub(super) struct Session<'a, L> {
     surface_is_lost: bool,
     /// Whether the lesson has ever called `Frame::record_overlay`.
     uses_frame_to_record: bool,
-    mode_announced: Option<vk::PresentModeKHR>,
+    notices: Notices,
 }
 
-impl<'a, L: Lesson> Session<'a, L> {
-    pub fn new(target: Rc<Target>, options: &'a Options) -> Result<Self> {
+impl<'a> Session<'a> {
+    pub fn new(lesson: AnyLesson<'a>, target: Rc<Target>, options: &'a Options) -> Result<Self> {
         let (gpu, largest) = (&target.gpu, target.gpu.largest_extent());
         if let Some(size) =
             options.size.filter(|it| it.width > largest.width || it.height > largest.height)
@@ -64,12 +72,15 @@ impl<'a, L: Lesson> Session<'a, L> {
             )));
         }
         let mut frame = Frame::new(gpu, options)?;
-        frame.controls.has_slot_keys = L::FRAMES_IN_FLIGHT.is_some();
+        frame.controls.has_slot_keys = lesson.frames_in_flight.is_some();
         say!("device: {} ({})", gpu.about.name, gpu.about.kind);
         Ok(Self {
             renderer: None,
+            lesson,
+            animation: AnimationClock::default(),
+            must_ask_for_start: false,
             frame,
-            slots: options.slots(L::FRAMES_IN_FLIGHT)?,
+            slots: options.slots(lesson.frames_in_flight)?,
             full_size: target.request().size,
             target,
             swapchains: SwapchainLog::default(),
@@ -79,12 +90,14 @@ impl<'a, L: Lesson> Session<'a, L> {
             empty_tries: 0,
             recoveries: 0,
             surface_is_lost: false,
-            mode_announced: None,
+            notices: Notices::default(),
         })
     }
 
     /// Tries to draw one frame.
     pub fn step(&mut self) -> Result<Pace> {
+        // The event loop has just delivered the input that this frame will use.
+        self.frame.meter.input_was_read();
         if let Err(error) = self.send_deferred_present() {
             self.recover(error)?;
         }
@@ -95,12 +108,20 @@ impl<'a, L: Lesson> Session<'a, L> {
         if has_failed || is_interrupted() || limit == Some(number) {
             return Ok(Pace::Finished);
         }
+        if let Some(renderer) = self.renderer.as_mut().filter(|_| self.must_ask_for_start) {
+            self.must_ask_for_start = false;
+            match renderer.next_start() {
+                Ok(Some(time)) => return Ok(Pace::SleepUntil(time)),
+                Ok(None) => {}
+                Err(error) => self.recover(error)?,
+            }
+        }
         if is_offscreen {
             self.frame.seconds = number as f64 / 60.0;
             self.frame.pointer =
                 Some(scripted_pointer(self.frame.seconds, self.target.request().size));
         } else {
-            self.frame.seconds = self.frame.meter.now_ms() / 1e3;
+            self.frame.seconds = self.animation.seconds();
         }
         if number < 3 * WARM_UP || limit == Some(number + 1) {
             self.frame.overlay.refresh();
@@ -111,15 +132,18 @@ impl<'a, L: Lesson> Session<'a, L> {
         if self.frame.meter.frames() > number {
             (self.empty_tries, self.recoveries) =
                 (0, self.recoveries * u32::from(self.renderer.is_none()));
+            self.must_ask_for_start = true;
+            let Setting { refresh_hz, has_vsync, .. } = self.frame.setting;
+            self.animation.frame_ended(self.frame.meter.now_ms(), refresh_hz.filter(|_| has_vsync));
             if limit != Some(number + 1) {
                 self.resize_on_schedule(number + 1);
             }
             let was_shown = self.renderer.is_some() && !self.swapchains.last_present_failed;
-            return Ok(if was_shown { Pace::Drew } else { Pace::RetryAfter(Duration::ZERO) });
+            return Ok(if was_shown { Pace::Drew } else { Pace::SleepUntil(Instant::now()) });
         }
         self.empty_tries = self.empty_tries.saturating_add(1);
         if self.empty_tries <= QUICK_RETRIES {
-            return Ok(Pace::RetryAfter(Duration::ZERO));
+            return Ok(Pace::SleepUntil(Instant::now()));
         }
         if is_offscreen && self.empty_tries > 20 {
             bail!(
@@ -127,7 +151,7 @@ impl<'a, L: Lesson> Session<'a, L> {
             );
         }
         self.frame.meter.pause();
-        Ok(Pace::RetryAfter(RETRY_DELAY))
+        Ok(Pace::SleepUntil(Instant::now() + RETRY_DELAY))
     }
 
     /// Calls the lesson's `draw` once, and counts a frame if it drew one.
@@ -135,8 +159,10 @@ impl<'a, L: Lesson> Session<'a, L> {
         if self.renderer.is_none() {
             self.start_renderer()?;
         }
-        if let Some(properties) =
-            self.swapchains.properties.filter(|_| !self.frame.controls.is_hidden)
+        if let Some(properties) = self
+            .swapchains
+            .properties
+            .filter(|_| !self.frame.controls.is_hidden || self.frame.controls.shows_marker)
         {
             self.frame.overlay.prepare(properties.format)?;
         }
@@ -148,7 +174,7 @@ impl<'a, L: Lesson> Session<'a, L> {
         let Some(renderer) = &mut self.renderer else { return Ok(()) };
         let next = self.target.deferred.during(defers, || renderer.draw(&mut self.frame));
 
-        let activity = self.swapchains.read(&self.target);
+        let activity = self.read_events();
         let Frame { meter, loads, is_recorded, .. } = &mut self.frame;
         self.uses_frame_to_record |= *is_recorded;
         meter.image_was_held(activity.image_held);
@@ -156,7 +182,7 @@ impl<'a, L: Lesson> Session<'a, L> {
             *is_recorded || (activity.acquired_with.is_some() && activity.has_presented);
         if activity.has_presented_acquired || (has_drawn && next.is_ok()) {
             meter.end_frame(activity.acquired_with, |units, ms| loads.gpu_load_took(units, ms));
-            self.announce_a_fallback_mode();
+            self.notices.give(&self.target, self.swapchains.properties, self.options);
         } else if let (Some(image_available), Err(error)) = (activity.acquired_with, &next)
             && error.downcast_ref().is_some_and(|it| OUT_OF_MEMORY.contains(it))
         {
@@ -174,10 +200,17 @@ impl<'a, L: Lesson> Session<'a, L> {
             unsafe { surface.replace(&self.target.gpu) }?;
             self.surface_is_lost = false;
         }
-        self.renderer = Some(L::new(&self.target.gpu, &self.target, self.slots)?);
-        self.swapchains.read(&self.target);
+        self.renderer = Some((self.lesson.new)(&self.target.gpu, &self.target, self.slots)?);
+        self.read_events();
         self.frame.meter.renderer_started(self.slots);
         Ok(())
+    }
+
+    fn read_events(&mut self) -> Activity {
+        let Frame { meter, setting, .. } = &mut self.frame;
+        self.swapchains.read(&self.target, |acquired_at, time| {
+            meter.frame_was_shown(acquired_at, time, *setting)
+        })
     }
 
     fn send_deferred_present(&mut self) -> Result<()> {
@@ -221,6 +254,7 @@ impl<'a, L: Lesson> Session<'a, L> {
             slots: self.slots,
             mode,
             is_software_window,
+            has_present_wait: gpu.has_present_wait && mode.is_some(),
             has_vsync: has_display && mode == Some(vk::PresentModeKHR::FIFO),
             refresh_hz: gpu
                 .tools
@@ -253,15 +287,6 @@ impl<'a, L: Lesson> Session<'a, L> {
         if slots != self.slots {
             self.stop_renderer();
             self.slots = slots;
-        }
-    }
-
-    fn announce_a_fallback_mode(&mut self) {
-        let wanted = self.target.request().mode;
-        if self.mode_announced.replace(wanted) != Some(wanted)
-            && self.frame.setting.mode.is_some_and(|mode| mode != wanted)
-        {
-            say!("note: this window cannot present in {} mode; using fifo", mode_name(wanted));
         }
     }
 

@@ -31,7 +31,8 @@ pub(super) struct Activity {
 }
 
 impl SwapchainLog {
-    pub fn read(&mut self, target: &Target) -> Activity {
+    /// `shown` is told of each frame that reached the screen: when its image was acquired, and when.
+    pub fn read(&mut self, target: &Target, mut shown: impl FnMut(Instant, Instant)) -> Activity {
         let (mut activity, mut acquired) = (Activity::default(), None);
         target.take_events(|event| match event {
             SwapchainEvent::Created(properties) => {
@@ -44,6 +45,7 @@ impl SwapchainLog {
                 activity.has_presented_acquired = false;
                 self.held.push((image, time));
             }
+            SwapchainEvent::Shown { acquired_at, time } => shown(acquired_at, time),
             SwapchainEvent::Presented { image, result, time } => {
                 self.last_present_failed = result != Some(Presented::Queued);
                 activity.has_presented = true;

@@ -14,9 +14,10 @@ use winit::keyboard::{Key, NamedKey};
 use winit::window::{Window, WindowId};
 
 use super::display::Display;
+use super::lesson::AnyLesson;
 use super::options::Options;
 use super::session::{Pace, Session};
-use super::{Lesson, is_interrupted, keys};
+use super::{is_interrupted, keys};
 use crate::gpu::{DeviceRequest, Instance, Validation};
 use crate::swapchain::{Surface, SwapchainRequest};
 use crate::{Gpu, Target};
@@ -26,21 +27,23 @@ const HEARTBEAT: Duration = Duration::from_millis(200);
 /// No display server takes a larger window, and some end the program that asks for one.
 const LARGEST_SIDE: u32 = 16384;
 
-pub(super) fn run<L: Lesson>(
+pub(super) fn run(
     program: &str,
     display: &Display,
+    lesson: AnyLesson<'_>,
     options: &Options,
     validation: &Arc<Validation>,
-    finish: impl FnOnce(Session<'_, L>) -> Result<()>,
+    finish: impl FnOnce(Session<'_>) -> Result<()>,
 ) -> Result<()> {
     let mut app = App {
         program,
+        lesson,
         options,
         validation,
         finish: Some(finish),
         open: None,
         is_occluded: false,
-        retry_at: None,
+        draw_at: None,
         outcome: Ok(()),
     };
     let ended = display.connect()?.run_app(&mut app);
@@ -48,20 +51,22 @@ pub(super) fn run<L: Lesson>(
     ended.context("the connection to the display ended; run again")
 }
 
-struct App<'a, L, F> {
+struct App<'a, F> {
     program: &'a str,
+    lesson: AnyLesson<'a>,
     options: &'a Options,
     validation: &'a Arc<Validation>,
     finish: Option<F>,
-    open: Option<(Session<'a, L>, Rc<Window>)>,
+    open: Option<(Session<'a>, Rc<Window>)>,
     is_occluded: bool,
-    /// Set after a try that presented nothing. Wayland may never send another redraw then.
-    retry_at: Option<Instant>,
+    /// While this is set, the next `draw` waits for this time and not for a redraw. Wayland sends
+    /// no redraw after a try that presented nothing.
+    draw_at: Option<Instant>,
     outcome: Result<()>,
 }
 
-impl<'a, L: Lesson, F> App<'a, L, F> {
-    fn open(&self, event_loop: &ActiveEventLoop) -> Result<(Session<'a, L>, Rc<Window>)> {
+impl<'a, F> App<'a, F> {
+    fn open(&self, event_loop: &ActiveEventLoop) -> Result<(Session<'a>, Rc<Window>)> {
         let size: Size = match self.options.size {
             Some(size) => {
                 PhysicalSize::new(size.width.min(LARGEST_SIDE), size.height.min(LARGEST_SIDE))
@@ -82,14 +87,17 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
         let device = DeviceRequest {
             surface: Some(surface.handle()),
             name: self.options.device.as_deref(),
-            present_fences: L::WANTS_PRESENT_FENCES,
+            present_fences: self.lesson.wants_present_fences,
+            present_wait: self.lesson.wants_present_wait || self.options.present_wait,
         };
         let gpu = Gpu::new(instance, device)?;
         let request = SwapchainRequest {
             size: extent(window.inner_size()),
             mode: self.options.present_mode.into(),
+            images: self.options.images,
         };
-        let mut session = Session::new(Target::window(&gpu, surface, request), self.options)?;
+        let mut session =
+            Session::new(self.lesson, Target::window(&gpu, surface, request), self.options)?;
         session.monitor_hz = monitor_hz(&window);
         session.frame.overlay.scale_factor = Some(window.scale_factor());
         window.set_visible(true);
@@ -107,20 +115,28 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
     }
 
     fn draw(&mut self, event_loop: &ActiveEventLoop) {
-        let Some((session, window)) = self.open.as_mut().filter(|_| !event_loop.exiting()) else {
+        let Some((session, _)) = self.open.as_mut().filter(|_| !event_loop.exiting()) else {
             return;
         };
-        // While a corner is dragged, Windows sends redraws but no `about_to_wait`. So each redraw
-        // asks for the next, and any pause before a retry is taken here.
-        window.request_redraw();
-        if let Some(time) = self.retry_at.take() {
-            std::thread::sleep(time.saturating_duration_since(Instant::now()));
-        }
+        self.draw_at = None;
         match session.step() {
             Ok(Pace::Drew) => {}
-            Ok(Pace::RetryAfter(delay)) => self.retry_at = Some(Instant::now() + delay),
+            Ok(Pace::SleepUntil(time)) => self.draw_at = Some(time),
             Ok(Pace::Finished) => event_loop.exit(),
             Err(error) => self.fail(event_loop, error),
+        }
+    }
+
+    fn redraw_requested(&mut self, event_loop: &ActiveEventLoop) {
+        let left = self.draw_at.map(|time| time.saturating_duration_since(Instant::now()));
+        if left.is_none_or(|left| left.is_zero()) {
+            self.draw(event_loop);
+        }
+        // While a corner is dragged, Windows sends redraws but no `about_to_wait`. So there each
+        // redraw asks for the next, and a pause is taken here in short sleeps.
+        if let Some((_, window)) = self.open.as_ref().filter(|_| cfg!(windows)) {
+            std::thread::sleep(left.unwrap_or_default().min(Duration::from_millis(1)));
+            window.request_redraw();
         }
     }
 
@@ -130,7 +146,7 @@ impl<'a, L: Lesson, F> App<'a, L, F> {
     }
 }
 
-impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for App<'_, L, F> {
+impl<F: FnOnce(Session<'_>) -> Result<()>> ApplicationHandler for App<'_, F> {
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
         if self.open.is_none() && !event_loop.exiting() {
             match self.open(event_loop) {
@@ -173,7 +189,7 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
                     }
                 }
             }
-            WindowEvent::RedrawRequested if !self.is_hidden() => self.draw(event_loop),
+            WindowEvent::RedrawRequested if !self.is_hidden() => self.redraw_requested(event_loop),
             _ => {}
         }
     }
@@ -183,12 +199,12 @@ impl<L: Lesson, F: FnOnce(Session<'_, L>) -> Result<()>> ApplicationHandler for 
             return event_loop.exit();
         }
         let is_hidden = self.is_hidden();
-        if !is_hidden && self.retry_at.is_some_and(|time| time <= Instant::now()) {
+        if !is_hidden && self.draw_at.is_some_and(|time| time <= Instant::now()) {
             self.draw(event_loop);
         }
         let Some((session, window)) = &mut self.open else { return };
         let mut wake_at = Instant::now() + HEARTBEAT;
-        match self.retry_at {
+        match self.draw_at {
             _ if is_hidden => session.frame.meter.pause(),
             Some(time) => wake_at = time,
             None => window.request_redraw(),

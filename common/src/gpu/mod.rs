@@ -58,6 +58,7 @@ pub struct Gpu {
     /// Which spelling of calibrated timestamps is enabled, if any.
     pub(crate) calibration: Option<&'static CStr>,
     pub(crate) has_present_fences: bool,
+    pub(crate) has_present_wait: bool,
     debug: Option<ext::debug_utils::Device>,
     pub(crate) instance: Rc<Instance>,
 }
@@ -79,6 +80,7 @@ pub(crate) struct DeviceRequest<'a> {
     /// An index, or part of a name. `None` takes the best device.
     pub name: Option<&'a str>,
     pub present_fences: bool,
+    pub present_wait: bool,
 }
 
 impl Gpu {
@@ -110,6 +112,20 @@ impl Gpu {
             unsafe { raw.get_physical_device_features2(physical, &mut features) };
         }
         let has_present_fences = maintenance1.swapchain_maintenance1 == vk::TRUE;
+        let mut present_id = vk::PhysicalDevicePresentIdFeaturesKHR::default();
+        let mut present_wait = vk::PhysicalDevicePresentWaitFeaturesKHR::default();
+        if request.present_wait && offers(khr::present_id::NAME) && offers(khr::present_wait::NAME)
+        {
+            let mut features = vk::PhysicalDeviceFeatures2::default()
+                .push_next(&mut present_id)
+                .push_next(&mut present_wait);
+            // SAFETY: the device offers the extensions that define the chained structs.
+            unsafe { raw.get_physical_device_features2(physical, &mut features) };
+            // The query chained one struct to the other, and they join another chain below.
+            present_wait.p_next = std::ptr::null_mut();
+        }
+        let has_present_wait =
+            present_id.present_id == vk::TRUE && present_wait.present_wait == vk::TRUE;
         let calibration = [khr::calibrated_timestamps::NAME, ext::calibrated_timestamps::NAME]
             .into_iter()
             .find(|name| offers(name));
@@ -117,6 +133,8 @@ impl Gpu {
             surface.map(|_| khr::swapchain::NAME),
             Some(khr::portability_subset::NAME).filter(|name| offers(name)),
             has_present_fences.then_some(ext::swapchain_maintenance1::NAME),
+            has_present_wait.then_some(khr::present_id::NAME),
+            has_present_wait.then_some(khr::present_wait::NAME),
             calibration,
         ];
         let extensions = instance::pointers(&extensions.into_iter().flatten().collect::<Vec<_>>());
@@ -135,6 +153,9 @@ impl Gpu {
             .push_next(&mut vulkan13);
         if has_present_fences {
             info = info.push_next(&mut maintenance1);
+        }
+        if has_present_wait {
+            info = info.push_next(&mut present_id).push_next(&mut present_wait);
         }
         // SAFETY: `info` asks only for what was just seen to be offered, and both queues are in it.
         let (device, queue, present_queue) = unsafe {
@@ -168,6 +189,7 @@ impl Gpu {
             limits,
             calibration,
             has_present_fences,
+            has_present_wait,
             instance,
         }))
     }

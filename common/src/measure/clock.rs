@@ -14,7 +14,11 @@ impl CpuClock {
     }
 
     pub fn now(self) -> f64 {
-        self.0.elapsed().as_secs_f64() * 1e3
+        self.at(Instant::now())
+    }
+
+    pub fn at(self, time: Instant) -> f64 {
+        (time - self.0).as_secs_f64() * 1e3
     }
 }
 

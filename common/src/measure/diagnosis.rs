@@ -15,6 +15,7 @@ pub(crate) struct Setting {
     pub is_software_window: bool,
     /// Whether the display sets a pace: the mode is FIFO, and the driver honours it.
     pub has_vsync: bool,
+    pub has_present_wait: bool,
     /// What the display says of itself. It may be wrong.
     pub refresh_hz: Option<f64>,
 }
@@ -45,6 +46,7 @@ pub(super) struct Totals {
     pub overlapped: u64,
     pub period: Mean,
     pub latency: Mean,
+    pub input_to_screen: Mean,
     /// Frames whose previous frame has a GPU time, so that an overlap could be seen.
     comparable: u64,
     hidden_waits: u64,
@@ -69,6 +71,7 @@ impl Totals {
         self.repeated_slots += u64::from(record.slot == previous.slot);
         self.period.add(Some(period));
         self.latency.add(record.latency_ms());
+        self.input_to_screen.add(record.input_to_screen().map(Span::ms));
         self.cpu.add(record.cpu_ms());
         self.gpu.add(record.gpu.map(Span::ms));
         for step in Step::ALL {

@@ -6,6 +6,7 @@ use super::record::{Record, Span, Step};
 pub(super) enum Lane {
     Cpu,
     Gpu,
+    Display,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,6 +28,8 @@ pub(super) struct Bar {
 pub(super) struct Lanes<'a> {
     records: &'a [Record],
     window: Span,
+    /// The last frame that reached the screen within the window.
+    followed: Option<&'a Record>,
     pub has_gpu: bool,
 }
 
@@ -45,9 +48,13 @@ impl<'a> Lanes<'a> {
             *cost = work.max(0.8 * record.period.unwrap_or(0.0));
         }
         recent[..count].sort_unstable_by(f64::total_cmp);
-        let width = round_up(3.0 * recent[count / 2]);
+        // One frame's whole way to the screen has to fit as well.
+        let followed = records.iter().rfind(|it| it.shown.is_some_and(|shown| shown <= end));
+        let width =
+            round_up((3.0 * recent[count / 2]).max(followed.map_or(0.0, |it| end - it.input)));
         Some(Self {
             records,
+            followed,
             window: Span { start: end - width, end },
             has_gpu: done.iter().any(|it| it.gpu.is_some()),
         })
@@ -80,9 +87,23 @@ impl<'a> Lanes<'a> {
             let all = cpu.into_iter().chain([hidden, (Lane::Gpu, work, record.gpu)]);
             all.filter_map(|(lane, activity, span)| Some((lane, activity, span?)))
         });
-        idle.chain(busy).filter_map(|(lane, activity, span)| {
+        let shown = || self.records.iter().filter_map(|record| Some((record, record.shown?)));
+        let replaced_at = shown().skip(1).map(|(_, time)| time).chain([self.window.end]);
+        let on_screen = shown().zip(replaced_at).map(|((record, start), end)| {
+            (
+                Lane::Display,
+                Activity::Work { frame: record.number, slot: record.slot },
+                Span { start, end },
+            )
+        });
+        idle.chain(busy).chain(on_screen).filter_map(|(lane, activity, span)| {
             Some(Bar { lane, activity, span: self.place(span)? })
         })
+    }
+
+    /// One frame, and where its way from input to the screen lies.
+    pub fn followed(&self) -> Option<(&Record, Span)> {
+        Some((self.followed?, self.place(self.followed?.input_to_screen()?)?))
     }
 
     /// Where both processors are at work.
@@ -95,18 +116,19 @@ impl<'a> Lanes<'a> {
     }
 
     /// Both lanes and their axis, as lines of text.
-    pub fn lines(&self) -> Vec<String> {
-        const COLUMNS: usize = 72;
+    pub fn lines(&self, terminal_columns: usize) -> Vec<String> {
+        // The names and the borders take eight.
+        let columns = terminal_columns.saturating_sub(8).clamp(12, 72);
         let gpu = if self.has_gpu {
-            self.text(Lane::Gpu, COLUMNS)
+            self.text(Lane::Gpu, columns)
         } else {
-            format!("{:^COLUMNS$}", "not measured")
+            format!("{:^columns$}", "not measured")
         };
         let axis = format!(" {:.1} ms ", self.width_ms()).replace(".0 ", " ");
         vec![
-            format!("  CPU |{}|", self.text(Lane::Cpu, COLUMNS)),
+            format!("  CPU |{}|", self.text(Lane::Cpu, columns)),
             format!("  GPU |{gpu}|"),
-            format!("      <{axis:-^COLUMNS$}>"),
+            format!("      <{axis:-^columns$}>"),
         ]
     }
 

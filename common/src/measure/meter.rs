@@ -1,12 +1,13 @@
 //! Follows each frame from its first step on the CPU until the GPU has finished it.
 
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use ash::vk;
 
 use super::clock::CpuClock;
+use super::diagnosis::Setting;
 use super::gpu_timer::{GpuTimer, Moment};
 use super::lanes::Lanes;
 use super::record::{HiddenWaits, Record, Span, Step};
@@ -22,6 +23,7 @@ pub(crate) struct Meter {
     timer: GpuTimer,
     current: Record,
     last_mark: f64,
+    last_input: f64,
     last_frame_end: Option<f64>,
     /// Oldest first. The first `finished` of them have left the GPU.
     history: Vec<Record>,
@@ -31,6 +33,8 @@ pub(crate) struct Meter {
     last_slot: Option<(usize, Option<vk::Semaphore>)>,
     hidden_waits: HiddenWaits,
     measure_from: u64,
+    /// The first frame after the last pause.
+    paused_at: u64,
     pub(super) stats: Stats,
     /// Frames that read another frame's uniforms.
     pub overwritten: u64,
@@ -46,6 +50,7 @@ impl Meter {
             timer: GpuTimer::new(gpu, clock)?,
             current: Record::default(),
             last_mark: 0.0,
+            last_input: 0.0,
             last_frame_end: None,
             history: Vec::with_capacity(HISTORY),
             finished: 0,
@@ -53,6 +58,7 @@ impl Meter {
             last_slot: None,
             hidden_waits: HiddenWaits::default(),
             measure_from: WARM_UP,
+            paused_at: 0,
             stats: Stats::default(),
             overwritten: 0,
             trace: Vec::with_capacity(if wants_trace { TRACE_CAP } else { 0 }),
@@ -80,6 +86,8 @@ impl Meter {
     /// The time until the next frame is not a frame time.
     pub fn pause(&mut self) {
         self.last_frame_end = None;
+        self.stats.missed_refreshes.last_shown = None;
+        self.paused_at = self.frames();
     }
 
     /// Starts the statistics again, so that they describe one setting and not a mix of two.
@@ -87,9 +95,18 @@ impl Meter {
         (self.stats, self.measure_from) = (Stats::default(), self.frames() + WARM_UP);
     }
 
+    pub fn input_was_read(&mut self) {
+        self.last_input = self.clock.now();
+    }
+
     pub fn begin_frame(&mut self) {
         self.last_mark = self.clock.now();
-        self.current = Record { number: self.frames(), began: self.last_mark, ..Record::default() };
+        self.current = Record {
+            number: self.frames(),
+            input: self.last_input,
+            began: self.last_mark,
+            ..Record::default()
+        };
     }
 
     pub fn mark(&mut self, step: Step) {
@@ -107,6 +124,30 @@ impl Meter {
         if let Some(record) = self.history.last_mut() {
             record.ended = self.clock.now();
             record.steps[Step::Present as usize].iter_mut().for_each(|it| it.end = record.ended);
+        }
+    }
+
+    /// The frame whose image was acquired at `acquired_at` reached the screen at `time`.
+    pub fn frame_was_shown(&mut self, acquired_at: Instant, time: Instant, setting: Setting) {
+        let (acquired_at, shown) = (self.clock.at(acquired_at), self.clock.at(time));
+        let is_current = self.current.began <= acquired_at
+            && self.history.last().is_none_or(|it| it.began < self.current.began);
+        let earlier = self.history.iter_mut().rfind(|it| it.began <= acquired_at);
+        let Some(record) = (if is_current { Some(&mut self.current) } else { earlier }) else {
+            return;
+        };
+        record.shown = Some(shown);
+        let (number, input) = (record.number, record.input);
+        if let Some(traced) =
+            self.trace.iter_mut().rev().take(HISTORY).find(|it| it.number == number)
+        {
+            traced.shown = Some(shown);
+        }
+        if number >= self.measure_from.max(self.paused_at) {
+            self.stats.input_to_screen.add(Some(shown - input));
+            if let Some(refresh_hz) = setting.refresh_hz.filter(|_| setting.has_vsync) {
+                self.stats.missed_refreshes.add(number, shown, refresh_hz);
+            }
         }
     }
 

@@ -55,6 +55,10 @@ const LONGEST_WORKING_SUBMIT_MS: f64 = 1.0;
 pub(crate) struct Record {
     pub number: u64,
     pub slot: usize,
+    /// When the event loop last delivered input before this frame.
+    pub input: f64,
+    /// When it reached the screen. Absent without present wait, and for a frame that was replaced.
+    pub shown: Option<f64>,
     /// When `draw` was called, and when it returned.
     pub began: f64,
     pub ended: f64,
@@ -90,6 +94,10 @@ impl Record {
     /// From the end of the acquire to the end of the GPU's work. The display comes later.
     pub fn latency_ms(&self) -> Option<f64> {
         Some(self.gpu?.end - self.step(Step::Acquire)?.end)
+    }
+
+    pub fn input_to_screen(&self) -> Option<Span> {
+        Some(Span { start: self.input, end: self.shown? })
     }
 
     /// Whether this frame's CPU work began before the GPU had finished `previous`.

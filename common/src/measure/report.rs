@@ -52,6 +52,8 @@ pub(crate) struct Report {
     gpu_ms: Option<Summary>,
     gpu_load_ms: Option<Summary>,
     latency_ms: Option<Summary>,
+    input_to_screen_ms: Option<Summary>,
+    missed_refreshes: Option<u64>,
     image_held_ms: Option<Summary>,
     fence_wait_ms: Option<Summary>,
     acquire_wait_ms: Option<Summary>,
@@ -84,12 +86,14 @@ impl Report {
             gpu_ms: stats.gpu.summary(),
             gpu_load_ms: stats.gpu_load.summary(),
             latency_ms: stats.latency.summary(),
+            input_to_screen_ms: stats.input_to_screen.summary(),
+            missed_refreshes: stats.missed_refreshes.count(),
             image_held_ms: stats.image_held.summary(),
             fence_wait_ms: stats.fence_wait.summary(),
             acquire_wait_ms: stats.acquire_wait.summary(),
             submit_wait_ms: stats.submit_wait.summary(),
             present_wait_ms: stats.present_wait.summary(),
-            lanes: meter.lanes().map(|lanes| lanes.lines()).unwrap_or_default(),
+            lanes: meter.lanes().map(|lanes| lanes.lines(terminal_columns())).unwrap_or_default(),
         }
     }
 
@@ -98,6 +102,12 @@ impl Report {
         let count = Some(self.overwritten_frames).filter(|&count| count > 0)?;
         Some(format!("{} read uniforms that a later frame had overwritten", frames(count)))
     }
+}
+
+/// In a pipe there is no terminal, and `COLUMNS` may say how wide the reader's is.
+fn terminal_columns() -> usize {
+    let own = console::Term::stdout().size_checked().map(|(_, columns)| usize::from(columns));
+    own.or_else(|| std::env::var("COLUMNS").ok()?.parse().ok()).unwrap_or(80)
 }
 
 fn frames(count: u64) -> String {
@@ -158,7 +168,7 @@ impl fmt::Display for Report {
 
 impl Report {
     fn write_figures(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "\n  {:<14}{:>9}{:>9}{:>9}", "ms", "mean", "median", "p99")?;
+        writeln!(f, "\n  {:<15}{:>9}{:>9}{:>9}", "ms", "mean", "median", "p99")?;
         let rows = [
             ("frame time", self.frame_ms),
             ("CPU work", self.cpu_ms),
@@ -169,15 +179,19 @@ impl Report {
             ("present wait", self.present_wait_ms),
             ("latency", self.latency_ms),
         ];
-        for (name, summary) in rows {
+        let shown = self.input_to_screen_ms.map(|it| ("input to screen", Some(it)));
+        for (name, summary) in rows.into_iter().chain(shown) {
             match summary {
                 Some(Summary { mean, median, p99 }) => {
-                    writeln!(f, "  {name:<14}{mean:>9.2}{median:>9.2}{p99:>9.2}")?
+                    writeln!(f, "  {name:<15}{mean:>9.2}{median:>9.2}{p99:>9.2}")?
                 }
-                None => writeln!(f, "  {name:<14}not measured")?,
+                None => writeln!(f, "  {name:<15}not measured")?,
             }
         }
         writeln!(f, "\n{}\n\n{}\n", self.lanes.join("\n"), self.verdict)?;
+        if let Some(count) = self.missed_refreshes {
+            writeln!(f, "Refreshes that showed no new frame: {count}")?;
+        }
         if self.latency_ms.is_some() {
             writeln!(
                 f,

@@ -54,6 +54,28 @@ impl Series {
     }
 }
 
+/// Counts the refreshes that showed no new frame.
+#[derive(Default)]
+pub(super) struct MissedRefreshes {
+    /// The number of the frame that was shown last, and when.
+    pub last_shown: Option<(u64, f64)>,
+    /// Signed, so that a time which was read late cancels out in the next frame.
+    balance: Option<i64>,
+}
+
+impl MissedRefreshes {
+    pub fn add(&mut self, frame: u64, shown: f64, refresh_hz: f64) {
+        if let Some((last_frame, then)) = self.last_shown.replace((frame, shown)) {
+            let refreshes = ((shown - then) * refresh_hz / 1e3).round() as i64;
+            *self.balance.get_or_insert(0) += refreshes - (frame as i64 - last_frame as i64);
+        }
+    }
+
+    pub fn count(&self) -> Option<u64> {
+        self.balance.map(|balance| balance.max(0) as u64)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Stats {
     pub frame: Series,
@@ -62,6 +84,8 @@ pub(super) struct Stats {
     pub gpu_load: Series,
     pub latency: Series,
     pub image_held: Series,
+    pub input_to_screen: Series,
+    pub missed_refreshes: MissedRefreshes,
     pub fence_wait: Series,
     pub acquire_wait: Series,
     pub submit_wait: Series,
@@ -99,6 +123,18 @@ mod tests {
         let mut series = Series::default();
         series.add(None);
         assert!(series.summary().is_none() && series.max().is_none());
+    }
+
+    #[test]
+    fn a_missed_refresh_is_counted_and_a_late_reading_or_an_untimed_frame_is_not() {
+        let mut missed = MissedRefreshes::default();
+        assert_eq!(missed.count(), None);
+        for (frame, shown) in
+            [(0, 0.0), (1, 10.0), (2, 27.0), (3, 30.0), (5, 50.0), (6, 80.0), (7, 90.0)]
+        {
+            missed.add(frame, shown, 100.0);
+        }
+        assert_eq!(missed.count(), Some(2));
     }
 
     proptest! {

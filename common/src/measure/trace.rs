@@ -15,6 +15,7 @@ pub(crate) const TRACE_MAGIC: &str = "{\"otherData\":";
 
 const CPU: u32 = 1;
 const GPU: u32 = 2;
+const DISPLAY: u32 = 3;
 
 /// Streams the events, so that writing takes no more memory than recording did.
 pub(crate) fn write_trace(meter: &Meter, report: &Report, out: &mut impl Write) -> Result<()> {
@@ -35,11 +36,25 @@ pub(crate) fn write_trace(meter: &Meter, report: &Report, out: &mut impl Write) 
         lane(CPU, "CPU"),
         lane(GPU, "GPU")
     )?;
+    if records.iter().any(|record| record.shown.is_some()) {
+        write!(out, ",\n{}", lane(DISPLAY, "display"))?;
+    }
     let mut gpu_free = f64::MIN;
     for record in records {
         for step in Step::ALL {
             if let Some(span) = record.step(step) {
                 write!(out, ",\n{}", event(record, CPU, step.name(), span))?;
+            }
+        }
+        if let Some(span) = record.input_to_screen() {
+            // These overlap each other, which only asynchronous events may do.
+            for (phase, ms) in [("b", span.start), ("e", span.end)] {
+                let args = json!({ "frame": record.number, "slot": record.slot, "input_to_screen_ms": (span.ms() * 1e3).round() / 1e3 });
+                let event = json!({
+                    "ph": phase, "cat": "display", "name": "input to screen", "id": record.number,
+                    "pid": 1, "tid": DISPLAY, "ts": (ms * 1e3).round() as i64, "args": args,
+                });
+                write!(out, ",\n{event}")?;
             }
         }
         if let Some(gpu) = record.gpu {

@@ -33,9 +33,10 @@ pub(super) fn extent(
     (has_area(&window) && has_area(&clamped)).then_some(clamped)
 }
 
-/// One above the minimum, so that an acquire need not wait for the display to let go of one.
-pub(super) fn image_count(surface: &vk::SurfaceCapabilitiesKHR) -> u32 {
-    let wanted = surface.min_image_count + 1;
+/// `wanted`, within the surface's limits. The default is one above the minimum, so that the
+/// program can hold an image while the driver has all that it needs.
+pub(super) fn image_count(surface: &vk::SurfaceCapabilitiesKHR, wanted: Option<u32>) -> u32 {
+    let wanted = wanted.unwrap_or(surface.min_image_count + 1).max(surface.min_image_count);
     if surface.max_image_count == 0 { wanted } else { wanted.min(surface.max_image_count) }
 }
 
@@ -140,9 +141,11 @@ mod tests {
         }
 
         #[test]
-        fn the_count_is_legal_with_a_spare_if_allowed(surface in surfaces()) {
+        fn the_count_is_legal_with_a_spare_if_allowed(surface in surfaces(), wanted in 1..17_u32) {
             let spare = u32::from(surface.max_image_count != surface.min_image_count);
-            prop_assert_eq!(image_count(&surface), surface.min_image_count + spare);
+            prop_assert_eq!(image_count(&surface, None), surface.min_image_count + spare);
+            let most = if surface.max_image_count == 0 { u32::MAX } else { surface.max_image_count };
+            prop_assert_eq!(image_count(&surface, Some(wanted)), wanted.clamp(surface.min_image_count, most));
         }
 
         #[test]

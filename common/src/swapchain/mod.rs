@@ -8,6 +8,7 @@ mod acquire_fences;
 mod choices;
 mod offscreen;
 mod per_image;
+mod present_wait;
 mod surface;
 mod target;
 mod types;
@@ -16,7 +17,7 @@ mod window;
 
 use std::cell::Cell;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use ash::vk;
@@ -32,6 +33,7 @@ pub(crate) use types::{
 use crate::gpu::{Canvas, Gpu};
 use acquire_fences::AcquireFences;
 use offscreen::OffscreenSwapchain;
+use present_wait::PresentWait;
 use target::TargetKind;
 use window::WindowSwapchain;
 
@@ -130,7 +132,7 @@ impl Swapchain {
         let backend = match &target.kind {
             TargetKind::Window(surface) => {
                 let window = WindowSwapchain::new(gpu, surface, request, None)?;
-                Backend::Window(Rc::new(window.context(NoArea)?))
+                Backend::window(window.context(NoArea)?, target)?
             }
             TargetKind::Offscreen(display) => {
                 Backend::Offscreen(OffscreenSwapchain::new(gpu, display, request)?)
@@ -148,8 +150,9 @@ impl Swapchain {
         self.target.deferred.cancel(self.gpu());
         let Backend::Window(old) = &self.backend else { return Self::new(&self.target).map(Some) };
         let new = WindowSwapchain::new(self.gpu(), &old.surface, self.target.request(), Some(old))?;
-        let fences = self.acquire_fences.clone();
-        Ok(new.map(|new| Self::from_backend(Backend::Window(Rc::new(new)), fences, &self.target)))
+        let Some(new) = new else { return Ok(None) };
+        let backend = Backend::window(new, &self.target)?;
+        Ok(Some(Self::from_backend(backend, self.acquire_fences.clone(), &self.target)))
     }
 
     /// The image to draw to.
@@ -185,6 +188,24 @@ impl Swapchain {
         self.gpu().has_present_fences && self.target.surface().is_some()
     }
 
+    /// Whether [`Self::wait_until_shown`] works: it was asked for, and the driver has it.
+    pub fn has_present_wait(&self) -> bool {
+        self.present_wait().is_some()
+    }
+
+    /// Waits until this swapchain's newest present is on the screen, with `vkWaitForPresentKHR`.
+    ///
+    /// Returns `false` if `timeout` ran out first, as it will in a hidden window. It also returns
+    /// `false`, at once, if there is no present wait or no present to wait for.
+    pub fn wait_until_shown(&self, timeout: Duration) -> Result<bool> {
+        self.present_wait().map_or(Ok(false), |it| it.wait_for_newest(timeout))
+    }
+
+    fn present_wait(&self) -> Option<&PresentWait> {
+        let Backend::Window(window) = &self.backend else { return None };
+        window.present_wait.as_ref()
+    }
+
     pub(crate) fn gpu(&self) -> &Rc<Gpu> {
         &self.target.gpu
     }
@@ -210,11 +231,9 @@ impl Swapchain {
     ) -> Result<Acquired> {
         match result {
             Ok(Acquired::Image(image)) => {
-                self.target.send(SwapchainEvent::Acquired {
-                    image,
-                    semaphore,
-                    time: Instant::now(),
-                });
+                let time = Instant::now();
+                self.target.send(SwapchainEvent::Acquired { image, semaphore, time });
+                self.present_wait().inspect(|it| it.acquired(image, time));
             }
             Ok(Acquired::OutOfDate) => self.out_of_date.set(true),
             Ok(Acquired::NotReady) | Err(_) => {}
@@ -256,6 +275,18 @@ impl Swapchain {
             })
         };
         Ok(Presented::Queued)
+    }
+}
+
+impl Backend {
+    fn window(mut window: WindowSwapchain, target: &Target) -> Result<Self> {
+        if target.gpu.has_present_wait {
+            let (images, events) = (window.properties.image_count, target.shown_sender.clone());
+            // SAFETY: `WindowSwapchain` stops it before being retired, and before being destroyed.
+            window.present_wait =
+                Some(unsafe { PresentWait::start(&target.gpu, window.handle, images, events) }?);
+        }
+        Ok(Self::Window(Rc::new(window)))
     }
 }
 

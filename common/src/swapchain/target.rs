@@ -5,10 +5,12 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use ash::vk;
 
 use super::offscreen::OffscreenDisplay;
+use super::present_wait::BACKLOG;
 use super::surface::Surface;
 use super::types::{SwapchainEvent, SwapchainRequest};
 use super::wayland::DeferredPresent;
@@ -19,6 +21,9 @@ pub struct Target {
     pub(super) kind: TargetKind,
     request: Cell<SwapchainRequest>,
     events: RefCell<Vec<SwapchainEvent>>,
+    /// Events from the thread that times presents.
+    pub(super) shown_sender: SyncSender<SwapchainEvent>,
+    shown: Receiver<SwapchainEvent>,
     pub(crate) deferred: DeferredPresent,
     pub(crate) gpu: Rc<Gpu>,
 }
@@ -44,13 +49,22 @@ impl Target {
         Self::new(
             gpu,
             TargetKind::Offscreen(display),
-            SwapchainRequest { size, mode: vk::PresentModeKHR::FIFO },
+            SwapchainRequest { size, mode: vk::PresentModeKHR::FIFO, images: None },
         )
     }
 
     fn new(gpu: &Rc<Gpu>, kind: TargetKind, request: SwapchainRequest) -> Rc<Self> {
         let (events, deferred) = Default::default();
-        Rc::new(Self { kind, request: Cell::new(request), events, deferred, gpu: gpu.clone() })
+        let (shown_sender, shown) = sync_channel(BACKLOG);
+        Rc::new(Self {
+            kind,
+            request: Cell::new(request),
+            events,
+            shown_sender,
+            shown,
+            deferred,
+            gpu: gpu.clone(),
+        })
     }
 
     pub(crate) fn request(&self) -> SwapchainRequest {
@@ -69,9 +83,9 @@ impl Target {
         self.events.borrow_mut().push(event);
     }
 
-    /// Calls `receive` with each event since the last call, oldest first.
+    /// Calls `receive` with each event since the last call.
     pub(crate) fn take_events(&self, receive: impl FnMut(SwapchainEvent)) {
-        self.events.borrow_mut().drain(..).for_each(receive);
+        self.events.borrow_mut().drain(..).chain(self.shown.try_iter()).for_each(receive);
     }
 
     pub(crate) fn surface(&self) -> Option<&Surface> {

@@ -36,6 +36,8 @@ pub enum Presented {
 pub(crate) struct SwapchainRequest {
     pub size: vk::Extent2D,
     pub mode: vk::PresentModeKHR,
+    /// From `--images`.
+    pub images: Option<u32>,
 }
 
 /// What a swapchain really got.
@@ -56,6 +58,7 @@ pub(crate) enum SwapchainEvent {
     Created(SwapchainProperties),
     Acquired { image: ImageIndex, semaphore: vk::Semaphore, time: Instant },
     Presented { image: ImageIndex, result: Option<Presented>, time: Instant },
+    Shown { acquired_at: Instant, time: Instant },
 }
 
 /// The error for a window of 0x0, which allows no swapchain. The runner waits and tries again.

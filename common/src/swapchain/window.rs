@@ -8,6 +8,7 @@ use ash::{khr, vk};
 
 use super::choices;
 use super::per_image::ImageIndex;
+use super::present_wait::PresentWait;
 use super::surface::Surface;
 use super::types::{Acquired, FormatChanged, Presented, SwapchainProperties, SwapchainRequest};
 use crate::gpu::{COLOR, Canvas, Gpu, Image};
@@ -28,6 +29,8 @@ pub(super) struct WindowSwapchain {
     suboptimal: Cell<bool>,
     /// It has been passed as `oldSwapchain`.
     retired: Cell<bool>,
+    /// `None` unless `--present-wait` or the lesson asks for it.
+    pub present_wait: Option<PresentWait>,
     api: khr::swapchain::Device,
     pub surface: Rc<Surface>,
     gpu: Rc<Gpu>,
@@ -60,12 +63,17 @@ impl WindowSwapchain {
     ) -> Result<Presented> {
         let (waits, swapchains, indices) = ([wait], [self.handle], [image.0]);
         let mut fences = vk::SwapchainPresentFenceInfoEXT::default().fences(fence.as_slice());
+        let id = self.present_wait.as_ref().map(PresentWait::next_id);
+        let mut ids = vk::PresentIdKHR::default().present_ids(id.as_slice());
         let mut info = vk::PresentInfoKHR::default()
             .wait_semaphores(&waits)
             .swapchains(&swapchains)
             .image_indices(&indices);
         if fence.is_some() {
             info = info.push_next(&mut fences);
+        }
+        if id.is_some() {
+            info = info.push_next(&mut ids);
         }
         if self.properties.mode == Some(vk::PresentModeKHR::FIFO) {
             // On Wayland, winit then holds back redraws while the window is hidden. Without
@@ -78,6 +86,9 @@ impl WindowSwapchain {
             Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => true,
             Err(error) => return Err(error.into()),
         };
+        if let Some(present_wait) = self.present_wait.as_ref().filter(|_| !out_of_date) {
+            present_wait.queued(image);
+        }
         Ok(if out_of_date { Presented::OutOfDate } else { Presented::Queued })
     }
 
@@ -100,6 +111,7 @@ impl WindowSwapchain {
         request: SwapchainRequest,
         old: Option<&Self>,
     ) -> Result<Option<Self>> {
+        old.iter().flat_map(|old| &old.present_wait).for_each(PresentWait::stop);
         for _ in 1..ATTEMPTS {
             match Self::attempt(gpu, surface, request, old) {
                 Err(error) if error.downcast_ref().is_some_and(is_worth_a_retry) => {}
@@ -131,7 +143,7 @@ impl WindowSwapchain {
         let families = [gpu.queue_family, gpu.present_family];
         let mut info = vk::SwapchainCreateInfoKHR::default()
             .surface(surface.handle())
-            .min_image_count(choices::image_count(&capabilities))
+            .min_image_count(choices::image_count(&capabilities, request.images))
             .image_format(format.format)
             .image_color_space(format.color_space)
             .image_extent(extent)
@@ -178,6 +190,7 @@ impl WindowSwapchain {
             transform: info.pre_transform,
             suboptimal: Cell::new(false),
             retired: Cell::new(false),
+            present_wait: None,
             api,
             surface: surface.clone(),
             gpu: gpu.clone(),
@@ -209,6 +222,7 @@ fn is_worth_a_retry(error: &vk::Result) -> bool {
 
 impl Drop for WindowSwapchain {
     fn drop(&mut self) {
+        self.present_wait.iter().for_each(PresentWait::stop);
         // SAFETY: the caller of `acquire` promised to keep the swapchain until its frames finish.
         unsafe {
             for &(_, view) in &self.images {

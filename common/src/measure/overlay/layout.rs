@@ -5,11 +5,14 @@ use super::super::lanes::{Activity, Lane, Lanes};
 use super::super::meter::Meter;
 use super::super::mode_name;
 use super::super::record::Span;
-use super::sheet::{Colour, HATCH, SOLID, Sheet};
+use super::sheet::{Colour, HATCH, LETTER_HEIGHT, SOLID, Sheet};
 
-/// The height of the panel. Captions go above it, at negative y.
+/// The height of the plain panel. What else there is to show goes above it, at negative y.
 pub(super) const HEIGHT: i32 = 136;
 pub(super) const CAPTION_HEIGHT: i32 = 17;
+/// The display's lane goes under the GPU's, so the title and the other lanes move up by this.
+pub(super) const DISPLAY_HEIGHT: i32 = 44;
+pub(super) const MARKER: Colour = 0xf0e442;
 pub(super) const PANEL: Colour = 0x0b0d14;
 const BRIGHT: Colour = 0xffffff;
 const PLAIN: Colour = 0xb4bccc;
@@ -24,6 +27,8 @@ const LANES_LEFT: i32 = 42;
 const CPU: [i32; 2] = [22, 46];
 const BOTH: [i32; 2] = [50, 56];
 const GPU: [i32; 2] = [60, 84];
+const FOLLOWED: [i32; 2] = [88, 101];
+const DISPLAY: [i32; 2] = [104, 128];
 
 /// What the keys have set.
 #[derive(Clone, Copy, Default)]
@@ -32,50 +37,68 @@ pub(crate) struct Controls {
     pub load_ms: [f64; 2],
     pub is_frozen: bool,
     pub is_hidden: bool,
+    pub shows_marker: bool,
     /// False in chapter 1, which has one slot and no way to have more.
     pub has_slot_keys: bool,
 }
 
-/// Draws each caption on a line of its own, upwards from the top of the panel.
-pub(super) fn draw_captions<'a>(sheet: &mut Sheet, captions: impl Iterator<Item = &'a String>) {
+/// Draws each caption on a line of its own, upwards from `top`.
+pub(super) fn draw_captions<'a>(
+    sheet: &mut Sheet,
+    top: i32,
+    captions: impl Iterator<Item = &'a String>,
+) {
     for (line, text) in (1..).zip(captions) {
-        sheet.text(MARGIN, 5 - line * CAPTION_HEIGHT, SLOTS[3], format_args!("{text}"));
+        sheet.text(MARGIN, top + 5 - line * CAPTION_HEIGHT, SLOTS[3], format_args!("{text}"));
     }
 }
 
 pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Setting) {
     let mut recent = Totals::default();
     meter.recent_pairs().take(30).for_each(|pair| recent.add(&pair[1], &pair[0]));
-    let plural = if setting.slots == 1 { "" } else { "s" };
-    let mut x =
-        sheet.text(MARGIN, 5, BRIGHT, format_args!("{} frame{plural} in flight   ", setting.slots));
-    if let Some(period) = recent.period.get() {
-        x = sheet.text(
-            x,
-            5,
-            BRIGHT,
-            format_args!("{period:.1} ms a frame ({:.0} fps)   ", 1e3 / period),
-        );
-        if let Some(latency) = recent.latency.get() {
-            sheet.text(x, 5, BRIGHT, format_args!("latency {latency:.1} ms + display"));
+    let (lanes, right) = (meter.lanes(), width - MARGIN);
+
+    draw_title(sheet, &recent, setting.slots);
+    let names = [("CPU", CPU), ("GPU", GPU), ("seen", DISPLAY)];
+    for (name, [top, bottom]) in &names[..2 + usize::from(setting.has_present_wait)] {
+        sheet.text(MARGIN, (top + bottom - LETTER_HEIGHT) / 2, BRIGHT, format_args!("{name}"));
+    }
+    lanes.iter().for_each(|lanes| draw_lanes(sheet, right, lanes));
+    if setting.has_present_wait {
+        sheet.move_up(DISPLAY_HEIGHT);
+    }
+
+    lanes.iter().for_each(|lanes| draw_legend(sheet, right, lanes, setting.slots));
+    let mut say = |text: std::fmt::Arguments<'_>| {
+        sheet.text(MARGIN, 103, BRIGHT, text);
+    };
+    match recent.fault(setting) {
+        _ if meter.overwritten > 0 => {
+            say(format_args!("RACE: the CPU overwrites uniforms that the GPU is still reading."))
         }
-        let mut say = |text: std::fmt::Arguments<'_>| sheet.text(MARGIN, 103, BRIGHT, text);
-        match (meter.overwritten, recent.fault(setting)) {
-            (1.., _) => say(format_args!(
-                "RACE: the CPU overwrites uniforms that the GPU is still reading."
-            )),
-            (0, Some(fault)) => say(format_args!("{fault}")),
-            (0, None) => say(format_args!("{}", recent.verdict(setting))),
-        };
-    } else {
+        _ if recent.frames == 0 => {}
+        Some(fault) => say(format_args!("{fault}")),
+        None => say(format_args!("{}", recent.verdict(setting))),
+    }
+}
+
+fn draw_title(sheet: &mut Sheet, recent: &Totals, slots: usize) {
+    let plural = if slots == 1 { "" } else { "s" };
+    let x = sheet.text(MARGIN, 5, BRIGHT, format_args!("{slots} frame{plural} in flight   "));
+    let Some(period) = recent.period.get() else {
         sheet.text(x, 5, PLAIN, format_args!("warming up"));
-    }
-    for (name, [top, bottom]) in [("CPU", CPU), ("GPU", GPU)] {
-        sheet.label([MARGIN - 1, top, MARGIN + 23, bottom], BRIGHT, None, format_args!("{name}"));
-    }
-    if let Some(lanes) = meter.lanes() {
-        draw_lanes(sheet, width - MARGIN, &lanes);
-        draw_legend(sheet, width - MARGIN, &lanes, setting.slots);
+        return;
+    };
+    let x = sheet.text(
+        x,
+        5,
+        BRIGHT,
+        format_args!("{period:.1} ms a frame ({:.0} fps)   ", 1e3 / period),
+    );
+    if let Some(lag) = recent.input_to_screen.get() {
+        sheet.text(x, 5, BRIGHT, format_args!("input to screen {lag:.1} ms"));
+    } else if let Some(latency) = recent.latency.get() {
+        sheet.text(x, 5, BRIGHT, format_args!("latency {latency:.1} ms + display"));
     }
 }
 
@@ -85,7 +108,7 @@ fn draw_lanes(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>) {
         [x(span.start), top, x(span.end), bottom]
     };
     for bar in lanes.bars() {
-        let mut edges = edges(bar.span, if bar.lane == Lane::Cpu { CPU } else { GPU });
+        let mut edges = edges(bar.span, [CPU, GPU, DISPLAY][bar.lane as usize]);
         match bar.activity {
             Activity::Work { frame, slot } => {
                 edges[0] += i32::from(edges[2] - edges[0] > 3);
@@ -111,6 +134,26 @@ fn draw_lanes(sheet: &mut Sheet, right: i32, lanes: &Lanes<'_>) {
     }
     for span in lanes.overlaps() {
         sheet.fill(edges(span, BOTH), BRIGHT, SOLID);
+    }
+    if let Some((record, span)) = lanes.followed() {
+        let way @ [left, top, right, bottom] = edges(span, FOLLOWED);
+        // A line, with one end in the CPU's lane and the other in the display's.
+        for edges in [
+            [left, top + 6, right, top + 7],
+            [left, CPU[0], left + 1, bottom],
+            [right - 1, top, right, DISPLAY[1]],
+        ] {
+            sheet.fill(edges, BRIGHT, SOLID);
+        }
+        let (frame, ms) = (record.number, record.input_to_screen().map_or(0.0, Span::ms));
+        if !sheet.label(
+            way,
+            BRIGHT,
+            Some(PANEL),
+            format_args!(" frame {frame}: {ms:.0} ms from input to screen "),
+        ) {
+            sheet.label(way, BRIGHT, Some(PANEL), format_args!(" {ms:.0} ms "));
+        }
     }
     if !lanes.has_gpu {
         let edges = [LANES_LEFT, GPU[0], right, GPU[1]];
@@ -150,4 +193,5 @@ pub(super) fn draw_keys(sheet: &mut Sheet, setting: Setting, controls: Controls)
     key("P", format_args!("{}", setting.mode.map_or("mode", mode_name)));
     key("F", format_args!("{}", if controls.is_frozen { "FROZEN" } else { "freeze" }));
     key("H", format_args!("hide"));
+    key("M", format_args!("marker"));
 }

@@ -9,6 +9,7 @@ use std::rc::Rc;
 use anyhow::Result;
 use ash::vk;
 use bytemuck::{Pod, Zeroable};
+use glam::{Vec2, vec2};
 
 pub(crate) use layout::Controls;
 
@@ -16,13 +17,18 @@ use super::RING;
 use super::diagnosis::Setting;
 use super::meter::Meter;
 use crate::gpu::{Buffer, Canvas, Gpu, Pass, Pipeline, barriers};
-use sheet::{Colour, MOST_QUADS, Sheet};
+use sheet::{Colour, MOST_QUADS, Quad, SOLID, Sheet};
 
 /// Lanes that moved with every frame would be a blur.
 const REFRESH_MS: f64 = 500.0;
 /// Below this size in logical pixels there is no room, and the overlay is left out.
 const SMALLEST: [u32; 2] = [320, 200];
-const FRAME_BYTES: usize = 4 * MOST_QUADS * size_of::<Vertex>();
+/// The marker is a hollow square: the left, top, right and bottom of each side.
+const MARKER: [[i32; 4]; 4] =
+    [[-12, -12, 12, -9], [-12, 9, 12, 12], [-12, -9, -9, 9], [9, -9, 12, 9]];
+/// Each frame's part of the ring holds the panel's vertices, and then the marker's.
+const PANEL_BYTES: usize = 4 * MOST_QUADS * size_of::<Vertex>();
+const FRAME_BYTES: usize = PANEL_BYTES + 4 * MARKER.len() * size_of::<Vertex>();
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -44,6 +50,8 @@ pub(crate) struct Overlay {
     vertices: Vec<Vertex>,
     /// For which size, and when.
     laid_out: Option<(vk::Extent2D, f64)>,
+    /// The room for the display's lane, which needs present wait.
+    display_height: i32,
     /// The line that says that the display is simulated.
     display_caption: Option<String>,
     /// The lesson's own line.
@@ -81,6 +89,7 @@ impl Overlay {
                 .as_ref()
                 .map(|it| format!("Simulated display: {it}")),
             caption: None,
+            display_height: if gpu.has_present_wait { layout::DISPLAY_HEIGHT } else { 0 },
             scale_factor: None,
             gpu: gpu.clone(),
         })
@@ -125,11 +134,14 @@ impl Overlay {
     /// The part of the image that the overlay covers, if there is room for it.
     pub fn panel(&self, extent: vk::Extent2D) -> Option<vk::Rect2D> {
         let captions = self.display_caption.iter().chain(&self.caption).count() as i32;
-        let height =
-            (layout::HEIGHT + captions * layout::CAPTION_HEIGHT) as u32 * self.scale(extent);
-        (extent.width >= SMALLEST[0] && extent.height >= SMALLEST[1]).then(|| vk::Rect2D {
-            offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
-            extent: vk::Extent2D { height, ..extent },
+        let height = (layout::HEIGHT + self.display_height + captions * layout::CAPTION_HEIGHT)
+            as u32
+            * self.scale(extent);
+        (extent.width >= SMALLEST[0] && extent.height >= SMALLEST[1].max(height + 1)).then(|| {
+            vk::Rect2D {
+                offset: vk::Offset2D { x: 0, y: (extent.height - height) as i32 },
+                extent: vk::Extent2D { height, ..extent },
+            }
         })
     }
 
@@ -148,21 +160,16 @@ impl Overlay {
         }
         self.sheet.quads.truncate(self.timeline_quads);
         layout::draw_keys(&mut self.sheet, setting, controls);
-        layout::draw_captions(&mut self.sheet, self.display_caption.iter().chain(&self.caption));
+        layout::draw_captions(
+            &mut self.sheet,
+            -self.display_height,
+            self.display_caption.iter().chain(&self.caption),
+        );
 
-        let [across, down] =
-            [extent.width, extent.height].map(|side| 2.0 * scale as f32 / side as f32);
+        let origin = vec2(0.0, extent.height as f32 - (layout::HEIGHT * scale as i32) as f32);
         self.vertices.clear();
-        for quad in &self.sheet.quads {
-            let ([left, top, right, bottom], [r, g, b]) = (quad.edges, linear(quad.colour));
-            self.vertices.extend([(left, top), (right, top), (left, bottom), (right, bottom)].map(
-                |(x, y)| {
-                    let clip = [x as f32 * across - 1.0, (y - layout::HEIGHT) as f32 * down + 1.0];
-                    let place = [clip[0], clip[1], (x - left) as f32, (y - top) as f32];
-                    Vertex { place, colour: [r, g, b, 1.0], pattern: quad.pattern.0 }
-                },
-            ));
-        }
+        self.vertices
+            .extend(self.sheet.quads.iter().flat_map(|quad| corners(quad, origin, scale, extent)));
         self.laid_out = Some((extent, meter.now_ms()));
     }
 
@@ -184,18 +191,59 @@ impl Overlay {
         {
             self.lay_out(extent, meter, setting, controls);
         }
+        let pass = Pass { area: panel, clear: Some(linear(layout::PANEL)), depth: None };
+        // SAFETY: the caller meets the conditions, and the sheet has at most `MOST_QUADS`.
+        unsafe { self.draw(commands, canvas, pass, ring_offset(meter.frames()), &self.vertices) };
+    }
+
+    /// Draws a square round `pointer`. It trails the system's cursor by the time that the frame
+    /// takes to reach the screen.
+    ///
+    /// # Safety
+    /// As for `Frame::record_overlay`.
+    pub unsafe fn record_marker(
+        &self,
+        commands: vk::CommandBuffer,
+        canvas: &Canvas,
+        pointer: Vec2,
+        frame: u64,
+    ) {
+        let vertices = MARKER.map(|edges| {
+            let quad = Quad { edges, colour: layout::MARKER, pattern: SOLID };
+            corners(&quad, pointer.round(), self.scale(canvas.extent), canvas.extent)
+        });
+        let pass = Pass { area: canvas.extent.into(), clear: None, depth: None };
+        // SAFETY: the caller meets the conditions, and this part of the ring is the marker's.
+        unsafe {
+            self.draw(
+                commands,
+                canvas,
+                pass,
+                ring_offset(frame) + PANEL_BYTES,
+                vertices.as_flattened(),
+            )
+        };
+    }
+
+    /// Copies `vertices` to `offset` in the ring, and draws them in a pass of their own.
+    unsafe fn draw(
+        &self,
+        commands: vk::CommandBuffer,
+        canvas: &Canvas,
+        pass: Pass,
+        offset: usize,
+        vertices: &[Vertex],
+    ) {
         let Some((_, pipeline)) =
             self.pipelines.iter().find(|(format, _)| *format == canvas.format)
         else {
             return;
         };
-        let (device, offset) =
-            (&self.gpu.device, (meter.frames() % RING as u64) as usize * FRAME_BYTES);
-        let pass = Pass { area: panel, clear: Some(linear(layout::PANEL)), depth: None };
+        let device = &self.gpu.device;
         // SAFETY: the caller promises at most eight frames in flight, so the frame that last used
         // this part of the ring has finished. The draw stays within what is written here.
         unsafe {
-            self.ring.write(offset, &self.vertices);
+            self.ring.write(offset, vertices);
             barriers::between_color_passes(device, commands);
             canvas.render(device, commands, pass, || {
                 pipeline.bind(commands, &[]);
@@ -206,10 +254,25 @@ impl Overlay {
                     0,
                     vk::IndexType::UINT16,
                 );
-                device.cmd_draw_indexed(commands, self.vertices.len() as u32 / 4 * 6, 1, 0, 0, 0);
+                device.cmd_draw_indexed(commands, vertices.len() as u32 / 4 * 6, 1, 0, 0, 0);
             });
         }
     }
+}
+
+fn ring_offset(frame: u64) -> usize {
+    (frame % RING as u64) as usize * FRAME_BYTES
+}
+
+/// `origin` is the pixel of the image at which the quad's coordinates are zero.
+fn corners(quad: &Quad, origin: Vec2, scale: u32, extent: vk::Extent2D) -> [Vertex; 4] {
+    let ([left, top, right, bottom], [r, g, b]) = (quad.edges, linear(quad.colour));
+    [(left, top), (right, top), (left, bottom), (right, bottom)].map(|(x, y)| {
+        let pixel = origin + vec2(x as f32, y as f32) * scale as f32;
+        let clip = 2.0 * pixel / vec2(extent.width as f32, extent.height as f32) - 1.0;
+        let place = [clip.x, clip.y, (x - left) as f32, (y - top) as f32];
+        Vertex { place, colour: [r, g, b, 1.0], pattern: quad.pattern.0 }
+    })
 }
 
 fn linear(colour: Colour) -> [f32; 3] {

@@ -56,6 +56,13 @@ impl Sheet {
         }
     }
 
+    /// Moves all that has been drawn so far.
+    pub fn move_up(&mut self, distance: i32) {
+        for Quad { edges: [_, top, _, bottom], .. } in &mut self.quads {
+            (*top, *bottom) = (*top - distance, *bottom - distance);
+        }
+    }
+
     /// How wide `text` would be.
     pub fn measure(&mut self, text: fmt::Arguments<'_>) -> i32 {
         self.line.clear();

@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::Parser;
 
+use crate::compare::Experiment;
 use crate::process::Running;
 use crate::program::Program;
 use crate::workspace::{root, write};
@@ -14,22 +15,23 @@ use crate::{compare, process};
 
 /// What `--figures` can be narrowed to.
 pub fn names() -> Vec<&'static str> {
-    compare::NAMES.into_iter().chain(["memory", "screenshots"]).collect()
+    // clap wants names that live for ever.
+    Experiment::all().iter().map(|it| &*it.name().leak()).chain(["memory", "screenshots"]).collect()
 }
 
 /// `pages` is the text of the whole book. Only the pictures that it mentions are kept.
 pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Result<()> {
-    let is_wanted = |name: &&str| only.is_none_or(|only| only == *name);
+    let is_wanted = |name: &str| only.is_none_or(|only| only == name);
     let folder = root().join("docs/figures");
-    for experiment in compare::NAMES.into_iter().filter(is_wanted) {
+    for experiment in Experiment::all().iter().filter(|it| is_wanted(&it.name())) {
         let effort: &[&str] = match experiment {
             _ if quick => &["--frames=12", "--repeats=1"],
             // A cost of a few per cent needs longer runs to stand out from the noise.
-            "overhead" => &["--frames=300", "--repeats=9"],
-            "sweep" | "pools" => &[],
+            Experiment::Overhead => &["--frames=300", "--repeats=9"],
+            Experiment::Sweep | Experiment::Pools => &[],
             _ => &["--repeats=7"],
         };
-        let args = compare::Args::parse_from([&["compare", experiment], effort].concat());
+        let args = compare::Args::parse_from([&["compare", &experiment.name()], effort].concat());
         for (name, text) in compare::measure(&args, yes)?.1 {
             if name.extension().is_some_and(|it| it == "json")
                 || pages.contains(&format!("figures/{}", name.display()))
@@ -38,12 +40,12 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
             }
         }
     }
-    if is_wanted(&"memory") && cfg!(target_os = "linux") {
+    if is_wanted("memory") && cfg!(target_os = "linux") {
         let lines =
             [10_000, 100_000].map(|frames| peak_memory(if quick { frames / 100 } else { frames }));
         write(&folder.join("memory.txt"), lines.into_iter().collect::<Result<String>>()?)?;
     }
-    if !is_wanted(&"screenshots") {
+    if !is_wanted("screenshots") {
         return Ok(());
     }
     shoot("1", "640x360", &folder.join("overlay-1.png"))?;

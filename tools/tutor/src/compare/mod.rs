@@ -1,15 +1,18 @@
 //! `cargo tutor compare`: measures the chapters against each other on this machine.
 
 mod bench;
-mod experiments;
+mod cases;
+mod experiment;
+mod latency;
 mod plot;
 pub mod results;
+mod stalls;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-pub use experiments::NAMES;
+pub use experiment::Experiment;
 
 use crate::program::Program;
 use crate::setup::{self, Part};
@@ -20,9 +23,10 @@ use results::Results;
 
 #[derive(clap::Parser)]
 pub struct Args {
-    /// An experiment (chapters, sweep, jitter, pools, resize, window, overhead), and any chapters
-    /// or variations to use in it [default: chapters]
-    #[arg(value_name = "NAME")]
+    #[arg(value_name = "NAME", help = format!(
+        "An experiment ({}), and any chapters or variations to use in it [default: chapters]",
+        experiment_names()
+    ))]
     names: Vec<String>,
     /// Frames measured in each run
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=100_000))]
@@ -38,6 +42,10 @@ pub struct Args {
     json: bool,
 }
 
+fn experiment_names() -> String {
+    Experiment::all().iter().map(|it| it.name()).collect::<Vec<_>>().join(", ")
+}
+
 pub fn run(args: &Args, yes: bool) -> Result<bool> {
     let (results, files) = measure(args, yes)?;
     let folder = workspace::target()?.join("compare");
@@ -49,27 +57,27 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     }
     eprintln!(
         "Plots and timelines: {}",
-        printable(&folder.join(format!("{}*.svg", results.experiment)).to_string_lossy())
+        printable(&folder.join(format!("{}*.svg", results.experiment.name())).to_string_lossy())
     );
     Ok(true)
 }
 
 /// The results, and the files that show them, by name.
 pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)>)> {
-    let (named, programs): (Vec<_>, Vec<_>) =
-        args.names.iter().partition(|it| NAMES.contains(&it.as_str()));
-    let programs = programs.into_iter().map(|name| Program::find(name)).collect::<Result<Vec<_>>>();
+    let named: Vec<_> = args.names.iter().filter_map(|name| Experiment::find(name)).collect();
+    let programs = args.names.iter().filter(|name| Experiment::find(name).is_none());
+    let programs = programs.map(|name| Program::find(name)).collect::<Result<Vec<_>>>();
     let programs = programs
-        .map_err(|error| Usage(format!("{error}, or an experiment: {}", NAMES.join(", "))))?;
+        .map_err(|error| Usage(format!("{error}, or an experiment: {}", experiment_names())))?;
     let experiment = match named[..] {
-        [] => "chapters",
-        [name] if name == "pools" && !programs.is_empty() => {
+        [] => Experiment::default(),
+        [Experiment::Pools] if !programs.is_empty() => {
             bail!(Usage("pools is a benchmark of its own; leave out the chapters".into()))
         }
-        [name] => name.as_str(),
+        [experiment] => experiment,
         _ => bail!(Usage("name one experiment at a time".into())),
     };
-    let window = if experiment != "window" {
+    let window = if experiment != Experiment::Window {
         setup::ensure(&[], yes)?;
         None
     } else if setup::ensure(&[Part::WindowLibraries], yes)?.display.name.is_some() {
@@ -87,15 +95,17 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
         traces,
     };
 
-    let mut results = if experiment == "pools" {
-        experiments::pools(&bench)?
+    let mut results = if experiment == Experiment::Pools {
+        cases::pools(&bench)?
+    } else if experiment == Experiment::Latency {
+        latency::measure(&bench, &programs, yes)?
     } else {
         let serial = Program::find("1")?.build()?;
         eprintln!("Calibrating the loads. Leave the machine alone until the table appears.");
         let calibration = bench.calibrate(&serial)?;
         let rows = bench.measure(
-            &experiments::cases(experiment, &programs, &calibration)?,
-            experiment == "overhead",
+            &cases::cases(experiment, &programs, &calibration)?,
+            experiment == Experiment::Overhead,
         )?;
         Results {
             device: calibration.device,
@@ -108,13 +118,14 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let results = Results {
         version: 1,
-        experiment: experiment.into(),
+        experiment,
         cores,
         frames: args.frames,
         repeats: args.repeats,
         ..results
     };
 
+    let experiment = experiment.name();
     let mut files = vec![
         (format!("{experiment}.json").into(), serde_json::to_string_pretty(&results)? + "\n"),
         (format!("{experiment}.svg").into(), plot::bars(&results)?),

@@ -8,6 +8,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use serde_json::Value;
 
+use super::experiment::Experiment;
 use super::results::{Results, Row};
 
 const WIDTH: i32 = 760;
@@ -50,10 +51,10 @@ fn sheet(height: i32, footer: &str, draw: impl FnOnce(&Paper<'_>) -> Result<()>)
 /// One bar a row for the experiment's main figure, and another for latency where it is the point.
 pub fn bars(results: &Results) -> Result<String> {
     type Figure = (&'static str, fn(&Row) -> Option<f64>);
-    let figures: &[Figure] = match results.experiment.as_str() {
-        "pools" => &[("CPU µs a frame", |row| Some(row.frame_ms * 1e3))],
-        "resize" => &[("longest frame, ms", |row| row.longest_frame_ms)],
-        "overhead" => &[("frame time by stopwatch, ms", |row| row.outside_ms)],
+    let figures: &[Figure] = match results.experiment {
+        Experiment::Pools => &[("CPU µs a frame", |row| Some(row.frame_ms * 1e3))],
+        Experiment::Resize => &[("longest frame, ms", |row| row.longest_frame_ms)],
+        Experiment::Overhead => &[("frame time by stopwatch, ms", |row| row.outside_ms)],
         _ => &[("frame time, ms", |row| Some(row.frame_ms)), ("latency, ms", |row| row.latency_ms)],
     };
     let groups = || results.rows.chunk_by(|a, b| a.group == b.group);

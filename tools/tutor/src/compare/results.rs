@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::experiment::Experiment;
+
 #[derive(Default, Serialize, Deserialize)]
 pub struct Results {
     pub version: u32,
-    pub experiment: String,
+    pub experiment: Experiment,
     pub device: String,
     pub driver: String,
     pub cores: usize,
@@ -106,12 +108,16 @@ const ADDED: Column = ("added", |row| Some(format!("{:+.1}%", 100.0 * (1.0 / row
 impl Results {
     /// A Markdown table, padded so that it also reads well in a terminal.
     pub fn table(&self) -> String {
-        let columns: &[Column] = match self.experiment.as_str() {
-            "pools" => &[MICROSECONDS, SPEED_UP, SPREAD],
-            "resize" => &[LONGEST, FRAME, SPREAD],
-            "overhead" => &[OUTSIDE, ADDED, FRAME, SPREAD],
-            "window" => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
-            _ => &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD],
+        let columns: &[Column] = match self.experiment {
+            Experiment::Pools => &[MICROSECONDS, SPEED_UP, SPREAD],
+            Experiment::Resize => &[LONGEST, FRAME, SPREAD],
+            Experiment::Overhead => &[OUTSIDE, ADDED, FRAME, SPREAD],
+            Experiment::Window => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
+            Experiment::Chapters
+            | Experiment::Sweep
+            | Experiment::Jitter
+            | Experiment::Stalls
+            | Experiment::Latency => &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD],
         };
         let header = [String::new()].into_iter().chain(columns.iter().map(|it| it.0.to_owned()));
         let mut lines: Vec<Vec<String>> = vec![header.collect()];

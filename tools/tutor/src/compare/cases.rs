@@ -7,16 +7,18 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use super::bench::{Bench, Calibration, Case};
+use super::experiment::Experiment;
 use super::results::{Results, Row};
 use crate::lab::scratch::Scratch;
 use crate::program::Program;
 use crate::{process, workspace};
 
-pub const NAMES: [&str; 7] =
-    ["chapters", "sweep", "jitter", "pools", "resize", "window", "overhead"];
-
 /// `chosen` replaces the programs that the experiment would take by itself.
-pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) -> Result<Vec<Case>> {
+pub fn cases(
+    experiment: Experiment,
+    chosen: &[Program],
+    calibration: &Calibration,
+) -> Result<Vec<Case>> {
     let equal = calibration.load(10.0, 10.0);
     let case = |program: &Program, flags: &str| {
         anyhow::Ok(Case {
@@ -52,7 +54,7 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
     };
 
     match experiment {
-        "sweep" => {
+        Experiment::Sweep => {
             let cases = by_slots("")?;
             let point = |(cpu, gpu): (f64, f64)| {
                 let load = calibration.load(20.0 * cpu / (cpu + gpu), 20.0 * gpu / (cpu + gpu));
@@ -67,8 +69,8 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
                 .flat_map(point)
                 .collect())
         }
-        "jitter" => by_slots("--jitter 0.9 --seed 1"),
-        "resize" => {
+        Experiment::Jitter => by_slots("--jitter 0.9 --seed 1"),
+        Experiment::Resize => {
             let steady = Case { label: "no resize".to_owned(), ..case(&Program::find("4")?, "")? };
             let resizing = chosen_or(&["3", "4", "stall-free"])?
                 .into_iter()
@@ -80,7 +82,7 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
             });
             Ok([steady].into_iter().chain(resizing.iter().cloned()).chain(cold).collect())
         }
-        "overhead" => {
+        Experiment::Overhead => {
             let program = &chosen_or(&["2"])?[0];
             let patch =
                 workspace::read(&workspace::root().join("tools/tutor/no-instruments.patch"))?;
@@ -95,9 +97,14 @@ pub fn cases(experiment: &str, chosen: &[Program], calibration: &Calibration) ->
                 Case { label: "instruments and overlay".to_owned(), ..case(program, "")? },
             ])
         }
-        _ => {
-            let usual: &[&str] =
-                if experiment == "window" { &["2", "late-present"] } else { &["2", "3", "4"] };
+        Experiment::Stalls => super::stalls::cases(chosen, calibration),
+        Experiment::Pools | Experiment::Latency => unreachable!("these measure in their own way"),
+        Experiment::Chapters | Experiment::Window => {
+            let usual: &[&str] = if experiment == Experiment::Window {
+                &["2", "late-present"]
+            } else {
+                &["2", "3", "4"]
+            };
             let others = chosen_or(usual)?.into_iter().filter(|it| *it != first);
             [first.clone()].into_iter().chain(others).map(|it| case(&it, "")).collect()
         }
