@@ -76,7 +76,8 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
         .map(|path| Output::check(path, "trace", TRACE_MAGIC.as_bytes()))
         .transpose()?;
     let spared_a_core = lavapipe::spare_a_core();
-    let validation = Validation::new(validation_mode(&options));
+    let waits_for_presents = options.present_wait || lesson.wants_present_wait;
+    let validation = Validation::new(validation_mode(&options), waits_for_presents);
     // The first Ctrl-C shuts down in order. A second is for when that hangs.
     ctrlc::set_handler(|| {
         if INTERRUPTED.swap(true, Ordering::Relaxed) {

@@ -88,7 +88,7 @@ impl<'a, F> App<'a, F> {
             surface: Some(surface.handle()),
             name: self.options.device.as_deref(),
             present_fences: self.lesson.wants_present_fences,
-            present_wait: self.lesson.wants_present_wait || self.options.present_wait,
+            present_wait: self.validation.waits_for_presents,
         };
         let gpu = Gpu::new(instance, device)?;
         let request = SwapchainRequest {

@@ -99,22 +99,31 @@ impl Instance {
             info = info.flags(vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR);
         }
 
-        // Newer layers take settings by name. Older ones know only the one switch.
-        let on = vk::TRUE;
-        let settings = [c"validate_sync", c"syncval_shader_accesses_heuristic"].map(|name| {
-            vk::LayerSettingEXT {
-                value_count: 1,
-                p_values: (&raw const on).cast(),
-                ..vk::LayerSettingEXT::default()
-                    .layer_name(validation::LAYER)
-                    .setting_name(name)
-                    .ty(vk::LayerSettingTypeEXT::BOOL32)
-            }
+        // Vulkan lets one thread wait for a present while another uses the swapchain. Layer 1.3.239
+        // reports that as an error, and 1.4.341 does not, so older ones lose their thread checks.
+        let is_older = validation_layer_version(&entry) < Some(vk::make_api_version(0, 1, 4, 341));
+        let checks_threads = !(is_older && validation.waits_for_presents);
+
+        // Newer layers take settings by name. Older ones take lists of features.
+        let settings = [
+            (c"validate_sync", &vk::TRUE),
+            (c"syncval_shader_accesses_heuristic", &vk::TRUE),
+            (c"thread_safety", if checks_threads { &vk::TRUE } else { &vk::FALSE }),
+        ];
+        let settings = settings.map(|(name, value)| vk::LayerSettingEXT {
+            value_count: 1,
+            p_values: std::ptr::from_ref(value).cast(),
+            ..vk::LayerSettingEXT::default()
+                .layer_name(validation::LAYER)
+                .setting_name(name)
+                .ty(vk::LayerSettingTypeEXT::BOOL32)
         });
         let mut settings = vk::LayerSettingsCreateInfoEXT::default().settings(&settings);
         let switch = [vk::ValidationFeatureEnableEXT::SYNCHRONIZATION_VALIDATION];
-        let mut features =
-            vk::ValidationFeaturesEXT::default().enabled_validation_features(&switch);
+        let disabled = (!checks_threads).then_some(vk::ValidationFeatureDisableEXT::THREAD_SAFETY);
+        let mut features = vk::ValidationFeaturesEXT::default()
+            .enabled_validation_features(&switch)
+            .disabled_validation_features(disabled.as_slice());
         // This messenger hears what is reported while the instance itself is made and destroyed.
         let mut early_messenger = validation.messenger_info();
         if has_settings {

@@ -44,5 +44,5 @@ pub fn headless_gpu(device: Option<&str>) -> anyhow::Result<(Rc<Gpu>, [String; 2
 }
 
 fn instance(mode: ValidationMode) -> anyhow::Result<Rc<Instance>> {
-    Instance::new(&[], &Validation::new(mode))
+    Instance::new(&[], &Validation::new(mode, false))
 }

@@ -28,14 +28,21 @@ pub(crate) enum ValidationMode {
 /// One instance's validation messages, from whichever thread they come.
 pub(crate) struct Validation {
     pub mode: ValidationMode,
+    /// A second thread will call `vkWaitForPresentKHR`.
+    pub waits_for_presents: bool,
     reported: AtomicU32,
     /// Messages about the extent. They are kept back while a swapchain is being created.
     held: Mutex<Option<Vec<String>>>,
 }
 
 impl Validation {
-    pub fn new(mode: ValidationMode) -> Arc<Self> {
-        Arc::new(Self { mode, reported: AtomicU32::new(0), held: Mutex::new(None) })
+    pub fn new(mode: ValidationMode, waits_for_presents: bool) -> Arc<Self> {
+        Arc::new(Self {
+            mode,
+            waits_for_presents,
+            reported: AtomicU32::new(0),
+            held: Mutex::new(None),
+        })
     }
 
     /// How many warnings and errors the layer has reported.
@@ -113,7 +120,7 @@ mod tests {
 
     #[test]
     fn only_the_extent_rule_is_excused_and_only_during_a_resize() {
-        let validation = &Validation::new(ValidationMode::Required);
+        let validation = &Validation::new(ValidationMode::Required, false);
         let complain = |id: &'static str| move || validation.receive(id, id.to_owned());
         validation.excusing_a_resize(complain(EXTENT_RULE[0]), || true);
         assert_eq!(validation.reported(), 0);
