@@ -83,7 +83,9 @@ impl ApplicationHandler for App {
             WindowEvent::RedrawRequested => result = self.redraw(),
             // Do not wait for OUT_OF_DATE: on Wayland a resize does not cause it.
             WindowEvent::Resized(_) => renderer.is_out_of_date = true,
-            WindowEvent::KeyboardInput { event, .. } if event.text.as_deref() == Some(" ") => {
+            WindowEvent::KeyboardInput { event, is_synthetic: false, .. }
+                if event.state.is_pressed() && event.text.as_deref() == Some(" ") =>
+            {
                 result = renderer.replace_mesh(3 + renderer.frame_number % 13);
             }
             WindowEvent::CloseRequested => event_loop.exit(),

@@ -98,10 +98,9 @@ impl Renderer {
             .signal_semaphore_infos(&signals);
         // SAFETY: once `image_available` signals, no earlier present uses `render_finished`.
         unsafe { device.queue_submit2(*queue, &[submit], fence) }.context("submitting")?;
-        recorded.context("recording")?;
         self.frame_number += 1;
         self.drawn_image = Some(index as u32);
-        Ok(true)
+        recorded.context("recording").map(|()| true)
     }
 
     /// Step 3 in full. The caller must have waited for the fence of `frame`.
@@ -120,7 +119,7 @@ impl Renderer {
         let testing = (attachment, tests, write | Access::DEPTH_STENCIL_ATTACHMENT_READ);
 
         let mut colours = [colour.attachment().store_op(vk::AttachmentStoreOp::STORE)];
-        colours[0].clear_value.color.float32 = [0.02, 0.03, 0.06, 1.0];
+        colours[0].clear_value.color.float32 = [0.0, 0.0, 0.0, 1.0];
         let mut z = depth.attachment().store_op(vk::AttachmentStoreOp::DONT_CARE);
         z.clear_value.depth_stencil.depth = 1.0;
         let pass = vk::RenderingInfo::default().color_attachments(&colours).depth_attachment(&z);

@@ -31,7 +31,7 @@ pub fn run(Args { folder }: &Args) -> Result<bool> {
     assemble(&name, &project)?;
     for file in workspace::files(&project) {
         copy_new(&project.join(&file), &place.join(&file)).with_context(|| {
-            format!("cannot write {}; choose another folder", folder.join(&file).display())
+            format!("choose another folder, as {} cannot be written", folder.join(&file).display())
         })?;
     }
 
