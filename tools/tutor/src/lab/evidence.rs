@@ -86,7 +86,8 @@ impl Observation {
     /// What is wrong with the run, whichever mistake may be behind it.
     pub fn complaint(&self) -> Option<String> {
         let failure = || (self.finished.code() != Some(0)).then(|| self.finished.summary());
-        self.evidence_of(Symptom::OverwrittenUniforms).or_else(failure)
+        let silent = [Symptom::OverwrittenUniforms, Symptom::StaleAnswer];
+        silent.into_iter().find_map(|it| self.evidence_of(it)).or_else(failure)
     }
 
     /// The line that shows `symptom`, if the run has it.
@@ -110,6 +111,16 @@ impl Observation {
                 let frames = self.count("frames")?;
                 return Some(format!(
                     "the validation layer said nothing, but {count} of {frames} frames read another frame's uniforms"
+                ));
+            }
+            Symptom::StaleAnswer => {
+                // The caption of `readback` ends with the age of its oldest answer.
+                let (_, oldest) =
+                    self.report["caption"].as_str()?.rsplit_once("oldest so far: ")?;
+                let oldest: u64 = oldest.parse().ok()?;
+                let slots = self.count("frames_in_flight").filter(|&slots| oldest > slots)?;
+                return Some(format!(
+                    "the validation layer said nothing, but an answer was {oldest} frames old; with {slots} slots it must be {slots}"
                 ));
             }
             Symptom::NoOverlap => {

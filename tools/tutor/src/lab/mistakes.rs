@@ -25,6 +25,7 @@ pub enum Symptom {
     /// speak first, and differently in each version.
     SwapchainCheck(&'static str),
     OverwrittenUniforms,
+    StaleAnswer,
     NoOverlap,
     Panic(&'static str),
 }
@@ -35,7 +36,7 @@ impl Symptom {
         match self {
             Self::Deadlock(_) => 0,
             Self::Validation(_) | Self::SwapchainCheck(_) => 1,
-            Self::OverwrittenUniforms => 2,
+            Self::OverwrittenUniforms | Self::StaleAnswer => 2,
             Self::NoOverlap => 3,
             Self::Panic(_) => 4,
         }

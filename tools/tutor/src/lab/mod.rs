@@ -1,4 +1,4 @@
-//! `cargo tutor lab`: make a mistake, see it fail, mend it.
+//! `cargo tutor lab`: make a mistake, see it fail, fix it.
 
 mod check;
 pub mod evidence;
@@ -20,13 +20,13 @@ use scratch::Scratch;
 pub struct Args {
     /// The mistake to make; with none, they are listed
     name: Option<String>,
-    /// Leave a broken copy in lab/ for you to mend
+    /// Leave a broken copy in lab/ for you to fix
     #[arg(long, requires = "name")]
     exercise: bool,
     /// Give a hint for the exercise
     #[arg(long, requires = "name", conflicts_with_all = ["check", "reset"])]
     hint: bool,
-    /// Judge your repair
+    /// Run your copy, and say what is still wrong
     #[arg(long, requires = "name", conflicts_with = "reset")]
     check: bool,
     /// Throw your edits away and start the exercise again
@@ -36,11 +36,12 @@ pub struct Args {
 
 pub fn run(args: &Args, yes: bool) -> Result<bool> {
     let Some(name) = &args.name else {
-        mistakes::ALL
-            .iter()
-            .for_each(|it| show!("{:<28}chapter {}  {}", it.name, it.chapter, it.summary));
+        for mistake in &mistakes::ALL {
+            let program = Program::find(mistake.chapter)?.title();
+            show!("{:<29}{program:<11}  {}", mistake.name, mistake.summary);
+        }
         show!(
-            "\nWatch one fail:  cargo tutor lab NAME\nMend it:         cargo tutor lab NAME --exercise"
+            "\nWatch one fail:  cargo tutor lab NAME\nFix it:          cargo tutor lab NAME --exercise"
         );
         return Ok(true);
     };
@@ -117,7 +118,7 @@ fn demonstrate(mistake: &'static Mistake, yes: bool) -> Result<bool> {
         heading(title);
         show!("{}", text.trim());
     }
-    show!("\nMend it yourself: cargo tutor lab {} --exercise", mistake.name);
+    show!("\nFix it yourself: cargo tutor lab {} --exercise", mistake.name);
     Ok(true)
 }
 
@@ -144,13 +145,13 @@ fn check(mistake: &'static Mistake, yes: bool) -> Result<bool> {
         mistake.name
     );
     if let Some(blindness) = prepare(mistake, yes)? {
-        anyhow::bail!("cannot judge a repair: {blindness}");
+        anyhow::bail!("cannot judge your fix: {blindness}");
     }
     let flaw = check::flaw(mistake, &scratch.build()?, yes)?;
     match &flaw {
-        Some(flaw) => show!("Not mended yet: {flaw}"),
+        Some(flaw) => show!("Not fixed yet: {flaw}"),
         None => show!(
-            "Mended. It draws the right picture, validation is silent, and it waits no more than it must."
+            "Fixed. It draws the right picture, validation is silent, and it has no extra waits."
         ),
     }
     Ok(flaw.is_none())

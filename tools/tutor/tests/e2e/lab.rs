@@ -87,9 +87,9 @@ fn check_passes_a_repair_and_rejects_the_ways_round_one() {
 
     // Not the chapter's own spelling, and just as right.
     checkout.edit(file, "&self.uniforms[0]", "&self.uniforms[self.uniforms.len() - 1 - slot]");
-    assert!(lab(0, "--check").contains("Mended"));
+    assert!(lab(0, "--check").contains("Fixed"));
     checkout.edit(file, update, "");
-    assert!(lab(1, "--check").contains("Not mended"));
+    assert!(lab(1, "--check").contains("Not fixed"));
     checkout.edit(
         file,
         "let device = &self.gpu.device;\n        let slot",
@@ -128,7 +128,7 @@ fn every_exercise_fails_as_handed_out_and_passes_once_mended() {
             assert!(lab(1, "--check").stderr.contains("cannot judge"));
             continue;
         }
-        assert!(lab(1, "--check").stdout.contains("Not mended"), "{}", mistake.name);
+        assert!(lab(1, "--check").stdout.contains("Not fixed"), "{}", mistake.name);
         let patch = mistake.patch().unwrap();
         let source = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
         let copy = if source.starts_with("common/") { source } else { "src/renderer.rs" };
