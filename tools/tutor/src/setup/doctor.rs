@@ -40,12 +40,6 @@ pub fn run(args: &Args) -> Result<bool> {
         );
     }
     match (&survey.layer, &survey.layer_listed) {
-        (None, Some(version)) if !survey.layer_is_broken() => {
-            line(
-                "layer",
-                &format!("Khronos validation {version}; not tried, as there is no device"),
-            );
-        }
         (None, Some(version)) => {
             line("layer", &format!("Khronos validation {version} is listed, but does not load"));
             line("", &format!("remedy: {}", layer_repair(Manager::find(), is_root())));

@@ -86,9 +86,8 @@ impl Survey {
         }
     }
 
-    /// With no driver there is no instance, and so no telling whether the layer would load.
     fn layer_is_broken(&self) -> bool {
-        self.layer.is_none() && self.layer_listed.is_some() && !self.devices.is_empty()
+        self.layer.is_none() && self.layer_listed.is_some()
     }
 
     fn missing(&self, parts: &[Part]) -> Vec<Part> {
