@@ -15,9 +15,14 @@ pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Optio
     if let Some(complaint) = Conditions::of(mistake, yes)?.run(repair)?.complaint() {
         return Ok(Some(complaint));
     }
-    let (chapter, layer) = (Program::find(mistake.chapter)?.build()?, faults::build()?);
+    difference_from(mistake.chapter, repair)
+}
+
+/// How `repair` behaves worse than the chapter or variation called `name`, if it does.
+pub fn difference_from(name: &str, repair: &Path) -> Result<Option<String>> {
+    let (chapter, layer) = (Program::find(name)?.build()?, faults::build()?);
     let folder = tempfile::tempdir().context("making a temporary folder")?;
-    let slot_counts: &[u32] = if mistake.chapter == "1" { &[1] } else { &[2, 4] };
+    let slot_counts: &[u32] = if name == "1" { &[1] } else { &[2, 4] };
     for slots in slot_counts {
         // The last frame comes after a resize, so the picture tests that path too.
         let flags = format!(
@@ -56,7 +61,7 @@ pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Optio
     let idle_waits = faults.counts()?.get(Counter::IdleWaits);
     Ok(run.complaint().or_else(|| {
         if idle_waits > 3 {
-            Some(format!("it waits for idle {idle_waits} times in 30 frames, which hides a mistake and does not fix it"))
+            Some(format!("it waits for idle {idle_waits} times in 30 frames, which hides the mistake and does not fix it"))
         } else {
             (run.is_serialised() && slot_counts[0] > 1).then(|| format!("the overlap is gone: {}", run.pace()))
         }

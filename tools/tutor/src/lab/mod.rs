@@ -1,9 +1,11 @@
-//! `cargo tutor lab`: make a mistake, see it fail, fix it.
+//! `cargo tutor lab`: make a mistake, see it fail, fix it. Or write a chapter yourself.
 
 mod check;
 pub mod evidence;
 pub mod mistakes;
+mod patch;
 pub mod scratch;
+mod typing_along;
 
 use anyhow::{Result, ensure};
 use console::style;
@@ -15,12 +17,13 @@ use crate::{ask, printable, show};
 use evidence::Conditions;
 use mistakes::{Mistake, PREDICTIONS, Symptom};
 use scratch::Scratch;
+use typing_along::Task;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The mistake to make; with none, they are listed
+    /// A mistake to make, or a chapter to write (chapter-2); with none, they are listed
     name: Option<String>,
-    /// Leave a broken copy in lab/ for you to fix
+    /// Leave a copy in lab/ for you to fix, or to turn into the chapter
     #[arg(long, requires = "name")]
     exercise: bool,
     /// Give a hint for the exercise
@@ -41,10 +44,13 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
             show!("{:<29}{program:<11}  {}", mistake.name, mistake.summary);
         }
         show!(
-            "\nWatch one fail:  cargo tutor lab NAME\nFix it:          cargo tutor lab NAME --exercise"
+            "\nWatch one fail:  cargo tutor lab NAME\nFix it:          cargo tutor lab NAME --exercise\n\nWrite chapter 2, 3 or 4 yourself: cargo tutor lab chapter-2 --exercise"
         );
         return Ok(true);
     };
+    if let Some(task) = Task::find(name)? {
+        return write_chapter(&task, args, yes);
+    }
     let mistake = Mistake::find(name)?;
     if args.hint {
         show!("{}", mistake.hint);
@@ -123,27 +129,67 @@ fn demonstrate(mistake: &'static Mistake, yes: bool) -> Result<bool> {
 }
 
 fn exercise(mistake: &Mistake, reset: bool) -> Result<bool> {
-    let (name, scratch) = (mistake.name, Scratch::exercise(mistake.name));
+    let (program, patch) = (Program::find(mistake.chapter)?, mistake.patch()?);
+    let place = if patch.contains("b/common/") { "common/src/" } else { "src/" };
+    hand_out(mistake.name, reset, &format!("The mistake is in {place}."), |it| {
+        it.hand_out(&program, &patch)
+    })
+}
+
+/// Calls `write`, unless that would overwrite the learner's work, and says what to do next.
+fn hand_out(
+    name: &str,
+    reset: bool,
+    task: &str,
+    write: impl FnOnce(&Scratch) -> Result<()>,
+) -> Result<bool> {
+    let scratch = Scratch::exercise(name);
     if scratch.folder.exists() && !reset {
         show!("Your copy is as you left it; --reset would start it again.");
     } else {
-        scratch.hand_out(&Program::find(mistake.chapter)?, &mistake.patch()?)?;
+        write(&scratch)?;
     }
-    let place =
-        if mistake.patch()?.contains("b/common/") { "common/src/" } else { "src/renderer.rs" };
     show!("{}", printable(&scratch.folder.to_string_lossy()));
-    show!("\nOpen that folder in your editor; it is a Cargo project. The mistake is in {place}.");
+    show!("\nOpen that folder in your editor; it is a Cargo project. {task}\n");
+    show!("  cargo run --release -- --validate    (in that folder)");
     show!("  cargo tutor lab {name} --check\n  cargo tutor lab {name} --hint");
     Ok(true)
 }
 
-fn check(mistake: &'static Mistake, yes: bool) -> Result<bool> {
-    let scratch = Scratch::exercise(mistake.name);
+fn existing_exercise(name: &str) -> Result<Scratch> {
+    let scratch = Scratch::exercise(name);
     ensure!(
         scratch.folder.exists(),
-        "there is no exercise to check; start one: cargo tutor lab {} --exercise",
-        mistake.name
+        "there is no exercise to check; start one: cargo tutor lab {name} --exercise"
     );
+    Ok(scratch)
+}
+
+fn write_chapter(task: &Task, args: &Args, yes: bool) -> Result<bool> {
+    let (name, start) = (task.name(), task.start.title());
+    if args.check {
+        let scratch = existing_exercise(&name)?;
+        setup::ensure(&[Part::Layer], yes)?;
+        let missing = task.missing(&scratch.build()?, yes)?;
+        match &missing {
+            Some(missing) => show!("Not done yet: {missing}"),
+            None => show!("Done. It behaves like {}, and validation is silent.", task.goal.title()),
+        }
+        Ok(missing.is_none())
+    } else if args.exercise || args.reset {
+        let words = format!("Start from src/renderer.rs, a copy of {start}.\n{}", task.words);
+        hand_out(&name, args.reset, &words, |it| it.hand_out_unchanged(&task.start))
+    } else {
+        show!("{}", task.hint());
+        if !args.hint {
+            show!("\nStart from a copy of {start}: cargo tutor lab {name} --exercise");
+        }
+        Ok(true)
+    }
+}
+
+fn check(mistake: &'static Mistake, yes: bool) -> Result<bool> {
+    let scratch = existing_exercise(mistake.name)?;
     if let Some(blindness) = prepare(mistake, yes)? {
         anyhow::bail!("cannot judge your fix: {blindness}");
     }

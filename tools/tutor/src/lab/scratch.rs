@@ -1,4 +1,4 @@
-//! A patched copy of a chapter, as a workspace of its own. The chapter itself is only read.
+//! A copy of a chapter, as a workspace of its own. The chapter itself is only read.
 //!
 //! The copy has the checkout's manifest, lock file and target folder, and `common` at the same
 //! relative path. Cargo therefore finds every dependency already built.
@@ -7,35 +7,15 @@ use std::fs;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 
+use super::patch::Patched;
 use crate::program::Program;
 use crate::workspace::{self, read, root, write};
 
 pub struct Scratch {
     pub folder: PathBuf,
     package: String,
-}
-
-/// A patch applied in memory.
-struct Patched {
-    /// From the root of the checkout.
-    path: String,
-    text: String,
-}
-
-impl Patched {
-    fn new(patch: &str) -> Result<Self> {
-        let patch = diffy::Patch::from_str(patch).context("reading the patch")?;
-        let path = patch
-            .modified()
-            .and_then(|it| it.strip_prefix("b/"))
-            .context("the patch names no file")?;
-        let text = diffy::apply(&read(&root().join(path))?, &patch).map_err(|_| {
-            anyhow!("the patch no longer applies, because {path} has been edited; put your edits aside (git stash) and try again")
-        })?;
-        Ok(Self { path: path.to_owned(), text })
-    }
 }
 
 impl Scratch {
@@ -45,7 +25,7 @@ impl Scratch {
             folder: workspace::target()?.join("lab").join(name),
             package: format!("lab-{name}"),
         };
-        this.fill(program, &Patched::new(patch)?)?;
+        this.fill(program, Some(&Patched::new(patch)?))?;
         Ok(this)
     }
 
@@ -68,6 +48,15 @@ impl Scratch {
             program.title(),
             code.join("\n")
         );
+        self.start_again(program, Some(&Patched { path, text }))
+    }
+
+    /// Writes an unchanged copy of `program` afresh, for the learner to build on.
+    pub fn hand_out_unchanged(&self, program: &Program) -> Result<()> {
+        self.start_again(program, None)
+    }
+
+    fn start_again(&self, program: &Program, patched: Option<&Patched>) -> Result<()> {
         if self.folder.exists() {
             fs::remove_dir_all(&self.folder)
                 .with_context(|| format!("removing {}", self.folder.display()))?;
@@ -75,16 +64,23 @@ impl Scratch {
         // So that `cargo tutor` also works from inside the copy.
         let alias = read(&root().join(".cargo/config.toml"))?
             .replace("\"run ", "\"run --manifest-path ../../Cargo.toml ");
-        self.fill(program, &Patched { path, text })?;
-        write(&self.folder.join(".cargo/config.toml"), alias)
+        // And so that a plain `cargo run` there finds the dependencies that are built already.
+        let target = workspace::target()?;
+        let target =
+            target.strip_prefix(root()).map_or(target.into(), |it| Path::new("../..").join(it));
+        // A JSON string is a TOML string too.
+        let config =
+            format!("{alias}\n[build]\ntarget-dir = {}\n", serde_json::to_string(&target)?);
+        self.fill(program, patched)?;
+        write(&self.folder.join(".cargo/config.toml"), config)
     }
 
-    fn fill(&self, program: &Program, patched: &Patched) -> Result<()> {
+    fn fill(&self, program: &Program, patched: Option<&Patched>) -> Result<()> {
         let copy = |from: &str, to: &str, edit: &dyn Fn(String) -> String| {
             for file in workspace::files(&root().join(from)) {
                 let (source, target) =
                     (Path::new(from).join(&file), self.folder.join(to).join(&file));
-                if source == Path::new(&patched.path) {
+                if let Some(patched) = patched.filter(|it| source == Path::new(&it.path)) {
                     write(&target, &patched.text)?;
                 } else if let Ok(text) = read(&root().join(source)) {
                     write(&target, if file.ends_with("Cargo.toml") { edit(text) } else { text })?;
@@ -93,7 +89,7 @@ impl Scratch {
             anyhow::Ok(())
         };
         copy(&program.sources(), "src", &|text| text)?;
-        if patched.path.starts_with("common/")
+        if patched.is_some_and(|it| it.path.starts_with("common/"))
             || !link(&root().join("common"), &self.folder.join("common"))
         {
             // Another version number keeps Cargo from taking this copy's build for the real one's.
