@@ -120,7 +120,7 @@ impl Renderer {
 
         let mut colours = [colour.attachment().store_op(vk::AttachmentStoreOp::STORE)];
         colours[0].clear_value.color.float32 = [0.0, 0.0, 0.0, 1.0];
-        let mut z = depth.attachment().store_op(vk::AttachmentStoreOp::DONT_CARE);
+        let mut z = depth.attachment().store_op(vk::AttachmentStoreOp::STORE);
         z.clear_value.depth_stencil.depth = 1.0;
         let pass = vk::RenderingInfo::default().color_attachments(&colours).depth_attachment(&z);
         let (width, height) = (extent.width as f32, extent.height as f32);

@@ -81,7 +81,7 @@ impl Survey {
             Part::Layer => self.layer.is_some(),
             Part::XServer => on_path("Xvfb"),
             Part::TestDesktop => {
-                ["openbox", "xdotool", "wmctrl", "weston"].into_iter().all(on_path)
+                ["openbox", "xdotool", "wmctrl", "weston", "vkcube"].into_iter().all(on_path)
             }
         }
     }

@@ -16,7 +16,7 @@ pub enum Part {
     X11Libraries,
     Layer,
     XServer,
-    /// A window manager, the tools that drive it, and a Wayland compositor.
+    /// A window manager, the tools that drive it, a Wayland compositor and a Vulkan program.
     TestDesktop,
 }
 
@@ -29,7 +29,7 @@ impl Part {
             Self::WindowLibraries | Self::X11Libraries => "window libraries",
             Self::Layer => "the validation layer",
             Self::XServer => "the Xvfb server",
-            Self::TestDesktop => "openbox, xdotool, wmctrl and weston",
+            Self::TestDesktop => "openbox, xdotool, wmctrl, weston and vkcube",
         }
     }
 
@@ -54,9 +54,9 @@ impl Part {
             ],
             Self::XServer => ["xvfb", "xorg-x11-server-Xvfb", "xorg-server-xvfb", ""],
             Self::TestDesktop => [
-                "openbox xdotool wmctrl weston",
-                "openbox xdotool wmctrl weston",
-                "openbox xdotool wmctrl weston",
+                "openbox xdotool wmctrl weston vulkan-tools",
+                "openbox xdotool wmctrl weston vulkan-tools",
+                "openbox xdotool wmctrl weston vulkan-tools",
                 "",
             ],
         }
