@@ -153,6 +153,7 @@ mod tests {
     }
 
     #[test]
+    #[ignore = "slow: cargo tutor test --full"]
     fn every_patch_makes_the_same_code_of_a_reformatted_file() {
         let code = |text: &str| words(&formatted(text, "max_width=400"));
         for mistake in &mistakes::ALL {

@@ -19,6 +19,7 @@ use tutor::xserver::XServer;
 use x11rb::protocol::xproto::{ConnectionExt, ImageFormat};
 
 use crate::support::*;
+use crate::window::Weston;
 
 /// The starter as in a debug build, which asks for validation. It is built together with a
 /// chapter and in release mode, so that it needs no dependencies of its own.
@@ -177,20 +178,11 @@ fn it_runs_and_resizes_on_every_simulated_display() {
 
 #[test]
 fn on_wayland_it_submits_the_next_frame_before_the_compositor_answers() {
-    let runtime = folder();
-    let mut weston =
-        isolated("weston", "--backend=headless-backend.so --socket=test --idle-time=0 --no-config");
-    weston.env("XDG_RUNTIME_DIR", runtime.path()).env_remove("LD_LIBRARY_PATH");
-    let weston = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
-    wait_until("weston is listening", || runtime.path().join("test").exists());
-    let signal = |signal| kill_process(Pid::from_raw(weston.id() as i32).unwrap(), signal).unwrap();
-
-    let mut command = starter();
-    command.env("XDG_RUNTIME_DIR", runtime.path()).env("WAYLAND_DISPLAY", "test");
-    // The system's own driver, since the newer one that CI also tests has no Wayland.
-    command.env_remove("VK_ICD_FILENAMES").env_remove("VK_DRIVER_FILES");
+    let (weston, mut command) = (Weston::start(""), starter());
+    let pid = Pid::from_raw(weston.running.id() as i32).unwrap();
+    let signal = |signal| kill_process(pid, signal).unwrap();
     let rules = [Fault::PresentOutOfDate.at(&[4, 5]), Fault::AcquireTimeout.at(&[9])];
-    let faults = Faults::validated(&LAYER, &rules, &mut command).unwrap();
+    let faults = Faults::validated(&LAYER, &rules, weston.host(&mut command)).unwrap();
     let mut live = Live { program: Running::start(&mut command).unwrap(), faults, window: 0 };
     wait_until("the layer is loaded", || live.faults.try_counts().is_some());
     live.draws(15);

@@ -191,7 +191,7 @@ fn a_scale_factor_of_two_doubles_the_window_and_the_overlay() {
 
 /// A Wayland compositor with no screen.
 pub struct Weston {
-    _running: Running,
+    pub running: Running,
     runtime: tempfile::TempDir,
 }
 
@@ -203,7 +203,7 @@ impl Weston {
         weston.env_remove("LD_LIBRARY_PATH").env("XDG_RUNTIME_DIR", runtime.path());
         let running = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
         wait_until("weston is listening", || runtime.path().join("test").exists());
-        Self { _running: running, runtime }
+        Self { running, runtime }
     }
 
     /// Makes `command` open its windows here, on the system's own driver and layers: the newer
