@@ -15,6 +15,9 @@ use crate::{process, workspace};
 const MANIFEST: &str = include_str!("../../display-layer/layer.json");
 const NAME: &str = "VK_LAYER_FRAMES_IN_FLIGHT_display";
 
+/// Whether the layer works on this system.
+pub const HAS_LAYER: bool = cfg!(target_os = "linux");
+
 /// The refresh rates that the layer takes.
 pub const REFRESH_HZ: std::ops::RangeInclusive<f64> = 10.0..=500.0;
 
@@ -63,7 +66,7 @@ pub struct Layer {
 
 impl Layer {
     pub fn build() -> Result<Self> {
-        ensure!(cfg!(target_os = "linux"), "it works only on Linux");
+        ensure!(HAS_LAYER, "it works only on Linux");
         let package = ["--package", "frames-in-flight-display-layer", "--lib"];
         let library = workspace::build(workspace::root(), &package, "display_layer")?;
         let mut manifest: Value = serde_json::from_str(MANIFEST)?;

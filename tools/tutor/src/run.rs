@@ -1,11 +1,12 @@
 //! `cargo tutor run`: sets up what is missing, chooses the display, then starts the chapter.
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::display::{Layer, REFRESH_HZ, Settings, Wait};
+use crate::display::{HAS_LAYER, Layer, REFRESH_HZ, Settings, Wait};
 use crate::process::hand_over;
 use crate::program::Program;
 use crate::setup::{self, Part, Survey};
@@ -24,7 +25,7 @@ pub struct RunArgs {
     /// The simulated display's refresh rate, from 10 to 500 [default: 60]
     #[arg(long, value_name = "HZ", allow_negative_numbers = true, overrides_with = "refresh")]
     refresh: Option<String>,
-    /// A chapter (2, 02, chapter-02) or a variation, then flags for it
+    /// A chapter (2, 02, chapter-02) or a variation, then flags for it. Or, after `--`, any program
     #[arg(required = true, trailing_var_arg = true, value_name = "CHAPTER")]
     words: Vec<OsString>,
 }
@@ -38,7 +39,15 @@ enum Choice {
 }
 
 pub fn run(RunArgs { display, refresh, mut words }: RunArgs, yes: bool) -> Result<bool> {
-    let program = Program::find(&words.remove(0).to_string_lossy())?;
+    let follows_dashes = std::env::args_os().rev().nth(words.len()).is_some_and(|it| it == "--");
+    let first = words.remove(0);
+    let program = Program::find(&first.to_string_lossy());
+    if follows_dashes && (program.is_err() || Path::new(&first).is_file()) {
+        let mut command = Command::new(first);
+        command.args(words);
+        return run_any(choose(display.as_deref(), refresh.as_deref())?, command, yes);
+    }
+    let program = program?;
     let display = take(&mut words, "--display").or(display);
     let refresh = take(&mut words, "--refresh").or(refresh);
     let choice = choose(display.as_deref(), refresh.as_deref())?;
@@ -55,7 +64,7 @@ pub fn run(RunArgs { display, refresh, mut words }: RunArgs, yes: bool) -> Resul
         let parts = [
             (!has("--headless"), Part::WindowLibraries),
             (has("--validate"), Part::Layer),
-            (is_asked_for && cfg!(target_os = "linux"), Part::SoftwareDriver),
+            (is_asked_for && HAS_LAYER, Part::SoftwareDriver),
         ];
         let parts: Vec<_> =
             parts.into_iter().filter_map(|(wanted, part)| wanted.then_some(part)).collect();
@@ -69,6 +78,25 @@ pub fn run(RunArgs { display, refresh, mut words }: RunArgs, yes: bool) -> Resul
             let device = take(&mut words.clone(), "--device");
             set_up_display(choice, device.as_deref(), &survey, &mut command)?;
         }
+    }
+    hand_over(command)
+}
+
+/// Runs somebody else's program, whose flags we do not know.
+fn run_any(choice: Choice, mut command: Command, yes: bool) -> Result<bool> {
+    let settings = match choice {
+        Choice::Native => return hand_over(command),
+        Choice::Automatic => Settings::default(),
+        Choice::Simulated(settings) => settings,
+    };
+    let survey = setup::ensure(if HAS_LAYER { &[Part::SoftwareDriver] } else { &[] }, yes)?;
+    if simulate_or_say_why_not(settings, &survey, &mut command) {
+        setup::prefer_software_driver(&mut command);
+        let Settings { wait, refresh_hz, .. } = settings;
+        eprintln!(
+            "notice: on lavapipe, with a simulated display ({refresh_hz} Hz, waits in {})",
+            wait.name()
+        );
     }
     hand_over(command)
 }
@@ -149,20 +177,25 @@ fn set_up_display(
         }
         (Choice::Simulated(settings), _) => settings,
     };
-    match simulate(settings, survey, command) {
-        Ok(()) if other.is_some() => {
-            eprintln!(
-                "notice: a simulated display needs lavapipe, so this run does not use your GPU"
-            );
-            command.args(["--device", LAVAPIPE]);
-        }
-        Ok(()) => {}
-        Err(error) => eprintln!(
-            "notice: running without the simulated display: {}",
-            printable(&format!("{error:#}"))
-        ),
+    if !simulate_or_say_why_not(settings, survey, command) {
+        return Ok(());
+    }
+    // So that the report has the time from input to screen.
+    command.arg("--present-wait");
+    if other.is_some() {
+        eprintln!("notice: a simulated display needs lavapipe, so this run does not use your GPU");
+        command.args(["--device", LAVAPIPE]);
     }
     Ok(())
+}
+
+fn simulate_or_say_why_not(settings: Settings, survey: &Survey, command: &mut Command) -> bool {
+    let Err(error) = simulate(settings, survey, command) else { return true };
+    eprintln!(
+        "notice: running without the simulated display: {}",
+        printable(&format!("{error:#}"))
+    );
+    false
 }
 
 /// Changes `command` only if the layer can start.
