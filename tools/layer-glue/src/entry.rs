@@ -56,7 +56,8 @@ pub(crate) unsafe extern "system" fn get_instance_proc_addr<L: Layer>(
     unsafe {
         let text = CStr::from_ptr(name);
         let hook = hook_for([instance_hooks::<L>(), device_hooks::<L>()].concat(), text);
-        if instance.is_null() || text == c"vkCreateDevice" {
+        // The top layer is asked for `vkCreateInstance` with an instance that is not made yet.
+        if instance.is_null() || [c"vkCreateInstance", c"vkCreateDevice"].contains(&text) {
             return hook;
         }
         hook_for(L::added_device_hooks(), text).or_else(|| {
