@@ -49,6 +49,8 @@ pub(super) struct Totals {
     pub input_to_screen: Mean,
     /// Frames whose previous frame has a GPU time, so that an overlap could be seen.
     comparable: u64,
+    /// Frames that took about as long as the previous one.
+    steady: u64,
     hidden_waits: u64,
     repeated_slots: u64,
     cpu: Mean,
@@ -67,6 +69,7 @@ impl Totals {
         self.frames += 1;
         self.comparable += u64::from(previous.gpu.is_some());
         self.overlapped += u64::from(record.overlaps(previous));
+        self.steady += u64::from(previous.period.is_some_and(|it| (period / it - 1.0).abs() < 0.1));
         self.hidden_waits += u64::from(record.hidden_wait.is_some());
         self.repeated_slots += u64::from(record.slot == previous.slot);
         self.period.add(Some(period));
@@ -138,16 +141,18 @@ impl Totals {
     /// The verdict, if the CPU spends its spare time waiting for the display.
     fn vsync(&self, setting: Setting, period: f64, work: f64) -> Option<Verdict> {
         let refresh = setting.refresh_hz.map(|hz| 1e3 / hz);
-        let is_in_step = |refresh: &f64| {
-            (period / (period / refresh).round().max(1.0) / refresh - 1.0).abs() < 0.03
-        };
-        // A frame time that matches the display is strong evidence. Without it, the idle time has
-        // to be larger; and without GPU times, what looks idle may be the GPU's work.
+        let refresh = refresh.filter(|refresh| (0.9..1.25).contains(&(period / refresh)));
+        // How much longer than its work a frame has to take.
         let margin = match refresh {
-            Some(refresh) if is_in_step(&refresh) && period < 1.5 * refresh => 1.02,
+            Some(refresh) if (period / refresh - 1.0).abs() < 0.03 => 1.02,
+            // Without GPU times, what looks like idle time may be the GPU's work.
             _ if self.gpu.get().is_none() => return None,
-            Some(refresh) if !is_in_step(&refresh) => 1.5,
-            _ => 1.15,
+            // A few refreshes were missed.
+            Some(_) => 1.15,
+            // The display's rate may be missing or wrong. But a display sets a steady pace, and a
+            // machine that is merely busy does not.
+            None if 4 * self.steady > 3 * self.frames => 1.15,
+            None => return None,
         };
         let waited = |step: Step| match step {
             // With one slot, part of this wait is for the GPU, whatever the display does.
@@ -159,7 +164,11 @@ impl Totals {
         let calls = [Step::FenceWait, Step::Acquire, Step::Submit, Step::Present];
         let call = calls.into_iter().max_by(|&a, &b| waited(a).total_cmp(&waited(b)))?;
         let serial_ms = self.cpu.get().zip(self.gpu.get()).map(|(cpu, gpu)| cpu + gpu);
-        let refresh_ms = refresh.filter(is_in_step).unwrap_or(period);
+        // With two images, a frame that just misses a refresh takes a whole number of them.
+        let divides = |refresh: &f64| ((period / refresh + 0.5).fract() - 0.5).abs() < 0.05;
+        let claimed =
+            setting.refresh_hz.map(|hz| 1e3 / hz).filter(|it| period > *it && divides(it));
+        let refresh_ms = refresh.or(claimed).unwrap_or(period);
         (setting.has_vsync && period > margin * work).then_some(Verdict::Vsync {
             call,
             serial_ms,
@@ -288,6 +297,18 @@ mod tests {
     fn a_slow_present_where_there_is_no_vsync_is_not_called_vsync() {
         let slow = MadeUp { present_cost: 6.0, ..run(2, 10.0, 10.0) };
         assert_eq!(totals(slow).verdict(software_window(2)), SlowPresent);
+    }
+
+    #[test]
+    fn a_busy_machine_that_misses_most_refreshes_is_not_limited_by_vsync() {
+        let (mut totals, mut records) = (Totals::default(), run(2, 26.0, 12.0).records());
+        for (record, lost) in records.iter_mut().zip([1.0, 13.7].into_iter().cycle()) {
+            // The thread loses its core in the submit. The mean frame time is just two refreshes.
+            record.steps[Step::Submit as usize].iter_mut().for_each(|it| it.end += lost);
+            record.period = record.period.map(|ms| ms + lost);
+        }
+        records[30..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
+        assert_eq!(totals.verdict(fifo(2, Some(60.0))), CpuBound);
     }
 
     #[test]

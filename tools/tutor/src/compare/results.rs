@@ -182,4 +182,27 @@ mod tests {
         assert_eq!((rows[1].speed_up, rows[1].share_of_limit), (1.2, Some(0.8)));
         assert_eq!((rows[2].speed_up, rows[2].share_of_limit), (1.0, None));
     }
+
+    #[test]
+    fn a_table_shows_speed_ups_worked_out_by_hand() {
+        let timed =
+            |label, frame_ms, outside_ms| Row { outside_ms, ..Row::of("", label, &[frame_ms]) };
+        let table = |experiment, mut rows: Vec<Row>| {
+            relate(&mut rows);
+            Results { experiment, rows, ..Results::default() }.table()
+        };
+        let rows = vec![timed("a", 24.0, None), timed("b", 16.0, None), timed("c", 30.0, None)];
+        let chapters = table(Experiment::Chapters, rows);
+        let cells = |table: &str, column| -> Vec<String> {
+            table
+                .lines()
+                .skip(2)
+                .map(|it| it.split('|').nth(column).unwrap().trim().into())
+                .collect()
+        };
+        assert_eq!(cells(&chapters, 3), ["1.00x", "1.50x", "0.80x"]);
+        // The stopwatch counts here, and not what the program says of itself.
+        let rows = vec![timed("a", 10.0, Some(20.0)), timed("b", 10.0, Some(21.0))];
+        assert_eq!(cells(&table(Experiment::Overhead, rows), 3), ["+0.0%", "+5.0%"]);
+    }
 }

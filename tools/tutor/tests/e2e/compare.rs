@@ -17,24 +17,24 @@ fn labels(results: &Results) -> Vec<&str> {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn the_chapters_get_the_same_work_and_a_timeline_each() {
     let results = compare("");
     assert_eq!(labels(&results), ["chapter 1", "chapter 2", "chapter 3", "chapter 4"]);
     assert!(results.provenance().ends_with("1 run of 12 frames."), "{}", results.provenance());
     let first = &results.rows[0];
     for row in &results.rows {
-        assert_eq!(
-            (row.gpu_work, row.speed_up > 1.0),
-            (first.gpu_work, first.frame_ms > row.frame_ms)
-        );
+        assert_eq!(row.gpu_work, first.gpu_work);
         assert!(row.latency_ms.is_some() && row.share_of_limit.is_some());
     }
+    assert_eq!(results.rows.iter().map(|row| row.slots.unwrap()).collect::<Vec<_>>(), [1, 2, 2, 2]);
     assert_eq!(results.rows[2].program.as_deref(), Some("chapter-03-per-frame-pools"));
     let timeline = read(&target().unwrap().join("compare/chapters-chapter-1.svg")).unwrap();
     assert!(timeline.contains("GPU") && timeline.contains("llvmpipe"));
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn each_experiment_has_its_rows() {
     let sweep = compare("sweep");
     assert_eq!(

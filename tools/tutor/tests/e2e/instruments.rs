@@ -4,11 +4,10 @@ use std::fs;
 
 use serde_json::Value;
 use tutor::faults::{Fault, Faults, Rule};
-use tutor::lab::scratch::Scratch;
-use tutor::program::Program;
 use tutor::workspace::{read, root};
 use tutor::xserver::XServer;
 
+use crate::own_drawing::edited;
 use crate::support::*;
 
 const GPU_BOUND: &str = "--validate --json --size 320x240 --frames 40 --cpu-ms 2 --gpu-ms 25";
@@ -33,6 +32,7 @@ fn span(events: &[Value], name: &str, frame: u64) -> [i64; 2] {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn gpu_work_lies_between_its_submit_and_its_fence_on_either_kind_of_clock() {
     for (rules, method) in [
         (vec![], "calibrated"),
@@ -62,6 +62,7 @@ fn gpu_work_lies_between_its_submit_and_its_fence_on_either_kind_of_clock() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn as_many_frames_are_in_flight_as_there_are_slots() {
     for (name, slots) in [("1", 1), ("2", 2), ("3", 2), ("4", 3), ("timeline", 3)] {
         let (report, events) =
@@ -82,7 +83,16 @@ fn the_report_has_every_promised_key_and_the_book_explains_each() {
     let report = report(&mut chapter("2", &format!("{LIGHT} --headless --frames 20 --gpu-work 7")));
     assert_eq!([&report["version"], &report["gpu_work"], &report["measured_frames"]], [1, 7, 10]);
     assert!(report["device"].is_string() && report["bottleneck"].is_string());
-    for key in ["frame", "cpu", "gpu", "latency", "fence_wait", "acquire_wait", "present_wait"] {
+    for key in [
+        "frame",
+        "cpu",
+        "gpu",
+        "latency",
+        "fence_wait",
+        "acquire_wait",
+        "submit_wait",
+        "present_wait",
+    ] {
         let [mean, median, p99] =
             ["mean", "median", "p99"].map(|it| report[format!("{key}_ms")][it].as_f64().unwrap());
         assert!(mean >= 0.0 && median <= p99, "{key}");
@@ -132,6 +142,7 @@ fn the_text_report_has_lanes_a_diagnosis_and_the_thread_count() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn a_present_that_blocks_is_named_and_late_present_gets_round_it() {
     let server = XServer::private().unwrap();
     let [plain, late] =
@@ -144,6 +155,7 @@ fn a_present_that_blocks_is_named_and_late_present_gets_round_it() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn a_trace_stops_at_its_cap() {
     let folder = folder();
     let path = folder.path().join("long.json");
@@ -155,16 +167,10 @@ fn a_trace_stops_at_its_cap() {
     assert!(text.matches("\"render\"").count() == 10_000 && text.contains("\"truncated\":true"));
 }
 
-for_each_program!(allocates_nothing_in_a_steady_frame);
+for_each_program!(slow allocates_nothing_in_a_steady_frame);
 fn allocates_nothing_in_a_steady_frame(name: &str) {
-    let program = Program::find(name).unwrap();
-    let path = format!("{}/main.rs", program.sources());
-    let mut options = diffy::DiffOptions::new();
-    options.set_modified_filename(format!("b/{path}"));
-    let original = read(&root().join(path)).unwrap();
-    let patch = options.create_patch(&original, include_str!("counting_main.txt")).to_string();
-    let binary =
-        Scratch::temporary(&format!("counting-{name}"), &program, &patch).unwrap().build().unwrap();
+    let main = include_str!("counting_main.txt");
+    let binary = edited(&format!("counting-{name}"), name, "main.rs", |_| main.to_owned());
     // Over a second, so that the overlay is redrawn and the clocks are calibrated again.
     let flags = "--json --headless --size 320x200 --cpu-ms 4 --gpu-ms 0.1 --frames 400";
     let said = exits(0, &mut isolated(&binary, flags)).stderr;
@@ -180,4 +186,14 @@ fn allocates_nothing_in_a_steady_frame(name: &str) {
 fn a_single_frame_is_reported_in_the_singular() {
     let finished = exits(0, &mut chapter("2", "--headless --frames 1"));
     assert!(finished.stdout.contains("\n1 frame, 2 in flight"), "{}", finished.stdout);
+}
+
+#[test]
+fn the_lanes_fit_a_narrow_terminal() {
+    for (columns, width) in [(50, 50), (200, 80)] {
+        let mut command = chapter("2", "--headless --size 64x64 --frames 15 --cpu-ms 1 --gpu-ms 0");
+        let text = exits(0, command.env("COLUMNS", columns.to_string())).stdout;
+        let lanes = text.lines().filter(|line| line.ends_with(['|', '>']));
+        assert_eq!(lanes.map(str::len).collect::<Vec<_>>(), [width; 3], "{text}");
+    }
 }

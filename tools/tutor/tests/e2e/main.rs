@@ -23,4 +23,5 @@ mod support;
 mod tutor_command;
 mod typing_along;
 mod verdicts;
+mod wayland;
 mod window;

@@ -1,1 +1,251 @@
-//! Tests of verdicts.
+//! The report's verdict is true on every display, and of a renderer with a mistake in it.
+//!
+//! Verdicts that depend on speed are tested on made-up timelines, in `common`.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use serde_json::Value;
+use tutor::display::{Layer, Record, Settings, Wait};
+use tutor::faults::{Counter, Fault, Faults, Rule};
+use tutor::xserver::XServer;
+
+use crate::own_drawing::edited;
+use crate::support::*;
+
+const GPU_BOUND: &str = "--json --headless --size 64x64 --frames 50 --cpu-ms 2 --gpu-ms 15";
+
+/// A run's report, and the display's own record of it.
+pub fn on_display(
+    server: &XServer,
+    settings: Settings,
+    command: &mut std::process::Command,
+) -> (Value, Record) {
+    static DISPLAY: LazyLock<Layer> = LazyLock::new(|| Layer::build().unwrap());
+    let recording = DISPLAY.record(settings, server.host(command)).unwrap();
+    (report(command), recording.read().unwrap())
+}
+
+fn with_faults(name: &str, flags: &str, rules: &[Rule]) -> (Value, tutor::faults::Counts) {
+    let mut command = chapter(name, flags);
+    let faults = Faults::validated(&LAYER, rules, &mut command).unwrap();
+    (report(&mut command), faults.counts().unwrap())
+}
+
+for_each_program!(slow agrees_with_the_displays_record: acquire "acquire", present "present", submit "submit", fence "fence");
+fn agrees_with_the_displays_record(display: &str) {
+    let wait = Wait::ALL.into_iter().find(|it| it.name() == display).unwrap();
+    let server = XServer::private().unwrap();
+    let mut judged = [0, 0];
+    // Any machine keeps up with the slowest display, and none with the heaviest load on the fastest.
+    let light = [(12.0, 1, 1.0), (12.0, 2, 1.0)].into_iter();
+    let grid = [60.0, 144.0]
+        .into_iter()
+        .flat_map(|hz| [1, 2, 3].map(|slots| [(hz, slots, 1.0), (hz, slots, 12.0)]));
+    for (refresh_hz, slots, load) in light.chain(grid.flatten()) {
+        let flags = format!(
+            "--json --size 64x64 --frames 30 --frames-in-flight {slots} --cpu-ms {load} --gpu-ms {load}"
+        );
+        let settings = Settings { wait, refresh_hz, ..Settings::default() };
+        let (report, record) = on_display(&server, settings, &mut chapter("2", &flags));
+        assert_eq!(report["simulated_display"], format!("{refresh_hz} Hz, waits in {display}"));
+        let refreshes: Vec<_> = record.shown().skip(8).filter_map(|it| it.refresh).collect();
+        let missed = refreshes[refreshes.len() - 1] - refreshes[0] + 1 - refreshes.len() as u64;
+        let waited = record.waited_in(wait).as_secs_f64() * refresh_hz / 30.0;
+        let case = format!("{missed} missed, {waited:.2} waited: {report}");
+        if missed == 0 && waited > 0.4 {
+            assert_eq!(
+                [&report["bottleneck"], &report["vsync_wait"]],
+                ["vsync", display],
+                "{case}"
+            );
+            assert!(report["cpu_ms"]["median"].as_f64().unwrap() < 0.6e3 / refresh_hz, "{case}");
+            judged[0] += 1;
+        } else if missed > 10 && waited < 0.05 {
+            assert!(report["bottleneck"] != "vsync" && report["vsync_wait"].is_null(), "{case}");
+            assert!(slots > 1 || report["bottleneck"] == "serialised", "{case}");
+            judged[1] += 1;
+        }
+    }
+    assert!(judged.iter().all(|&count| count > 0), "{judged:?}");
+}
+
+#[test]
+fn a_window_with_no_vsync_is_never_said_to_have_it_and_chapter_1_is_just_serialised() {
+    let server = XServer::private().unwrap();
+    let flags = format!("{LIGHT} --frames 25 --size 640x360");
+    let [first, late] =
+        ["1", "late-present"].map(|name| report(server.host(&mut chapter(name, &flags))));
+    assert!(late["bottleneck"] != "vsync" && late["simulated_display"].is_null(), "{late}");
+    assert_eq!(first["bottleneck"], "serialised");
+}
+
+#[test]
+fn chapter_1_offers_no_slot_keys() {
+    let [one, two] = ["1", "2"].map(|name| {
+        let picture = Picture::of(&mut chapter(
+            name,
+            &format!("{LIGHT} --headless --frames 1 --size 640x360"),
+        ));
+        picture.pixels[344 * 640..].to_vec()
+    });
+    let width = "1-8 slots  ".len() * 7;
+    assert!(
+        one.chunks(640)
+            .zip(two.chunks(640))
+            .all(|(one, two)| one[8..640 - width] == two[8 + width..])
+    );
+}
+
+#[test]
+fn default_loads_follow_the_refresh_rate() {
+    let server = XServer::private().unwrap();
+    let keys = |refresh_hz, flags: &str| {
+        let folder = folder();
+        let path = folder.path().join("keys.png");
+        let mut command =
+            chapter("2", &format!("--json --frames 2 --size 640x360 {flags} --screenshot"));
+        on_display(&server, Settings { refresh_hz, ..Settings::default() }, command.arg(&path));
+        Picture::read(&path).pixels[344 * 640..].to_vec()
+    };
+    // The overlay's last line has both loads.
+    let at_144 = keys(144.0, "");
+    assert!(at_144 == keys(60.0, "--cpu-ms 5 --gpu-ms 3") && at_144 != keys(60.0, ""));
+}
+
+fn verdict(binary: &Path) -> Value {
+    report(&mut isolated(binary, GPU_BOUND))
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_wait_for_the_other_slot_before_the_update_is_serialised() {
+    let report = verdict(&edited("hidden-wait", "2", "renderer.rs", |source| {
+        let wait = "device.wait_for_fences(&[self.sync[1 - slot].fence], true, FENCE_TIMEOUT)?;";
+        source.replace("frame.update(", &format!("{wait}\nframe.update("))
+    }));
+    assert!(report["bottleneck"] == "serialised" && report["overlapped_frames"] == 0, "{report}");
+    assert!(
+        report["verdict"].as_str().unwrap().contains("waits for the previous frame"),
+        "{report}"
+    );
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_slot_that_never_advances_is_named() {
+    let report = verdict(&edited("one-slot", "2", "renderer.rs", |it| {
+        it.replace("(slot + 1) % self.sync.len()", "slot")
+    }));
+    assert_eq!(report["bottleneck"], "serialised");
+    assert!(
+        report["verdict"].as_str().unwrap().contains("Only one of the 2 slots is ever used"),
+        "{report}"
+    );
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_race_comes_first_and_fails_validation() {
+    let binary = edited("race", "2", "renderer.rs", |it| {
+        it.replace("&self.uniforms[slot]", "&self.uniforms[0]")
+    });
+    let flags = GPU_BOUND.replace("--json", "");
+    assert!(exits(0, &mut isolated(&binary, &flags)).stdout.trim_start().starts_with("RACE: "));
+    let finished = exits(1, isolated(&binary, &flags).arg("--validate"));
+    assert!(
+        finished.stdout.trim_start().starts_with("RACE: ")
+            && finished.stderr.contains("its own uniform buffer")
+    );
+}
+
+#[test]
+fn timestamps_are_copied_on_lavapipe_and_read_by_the_cpu_everywhere_else() {
+    let flags = format!("{LIGHT} --headless --frames 30");
+    let (_, lavapipe) = with_faults("2", &flags, &[]);
+    assert_eq!(
+        [Counter::TimestampCopies, Counter::TimestampReads].map(|it| lavapipe.get(it)),
+        [30, 0]
+    );
+    let (report, apple) = with_faults("2", &flags, &[Fault::StaleTimestampCopies.always()]);
+    assert_eq!(
+        [Counter::TimestampCopies, Counter::TimestampReads].map(|it| apple.get(it)),
+        [0, 30]
+    );
+    assert!(
+        report["untimed_frames"] == 0 && report["gpu_ms"]["median"].as_f64() > Some(0.0),
+        "{report}"
+    );
+}
+
+#[test]
+fn impossible_timestamps_are_dropped() {
+    for clock in [None, Some(Fault::NoCalibration.always())] {
+        let rules: Vec<_> = [Fault::BadTimestamps.always()].into_iter().chain(clock).collect();
+        let (report, _) = with_faults(
+            "1",
+            &format!("{LIGHT} --headless --frames 40 --cpu-ms 3 --gpu-ms 3"),
+            &rules,
+        );
+        assert!((9..=11).contains(&report["untimed_frames"].as_u64().unwrap()), "{report}");
+        let longest = report["longest_frame_ms"].as_f64().unwrap();
+        for key in ["gpu_ms", "latency_ms"] {
+            assert!(
+                (0.0..2.0 * longest).contains(&report[key]["mean"].as_f64().unwrap()),
+                "{report}"
+            );
+        }
+        assert!(
+            report["bottleneck"] == "serialised" && report["overlapped_frames"] == 0,
+            "{report}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn compare_carries_on_with_bad_timestamps() {
+    let mut command = tutor("compare 2 --json --frames 12 --repeats 1");
+    let _faults = Faults::alone(&LAYER, &[Fault::BadTimestamps.always()], &mut command).unwrap();
+    let results: Value = serde_json::from_str(&exits(0, &mut command).stdout).unwrap();
+    for row in results["rows"].as_array().unwrap() {
+        assert!(
+            (0.0..2.0 * row["longest_frame_ms"].as_f64().unwrap())
+                .contains(&row["gpu_ms"].as_f64().unwrap()),
+            "{row}"
+        );
+    }
+}
+
+#[test]
+fn a_small_clock_error_is_no_overlap() {
+    let (report, _) =
+        with_faults("1", &format!("{LIGHT} --headless --frames 60"), &[Fault::ClockError.always()]);
+    assert_eq!(report["overlapped_frames"], 0);
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn gpu_ms_follows_a_change_of_speed_and_gpu_work_does_not() {
+    let flags = "--json --headless --size 64x64 --frames 70 --cpu-ms 0";
+    for change in [Fault::GpuSpeedsUp.at(&[3]), Fault::GpuSlowsDown.at(&[3])] {
+        // A load that ignored the change would take 10 ms or 40.
+        let (report, _) =
+            with_faults("1", &format!("{flags} --gpu-ms 20"), std::slice::from_ref(&change));
+        assert!(
+            (13.0..31.0).contains(&report["gpu_load_ms"]["median"].as_f64().unwrap()),
+            "{report}"
+        );
+        assert_eq!(with_faults("1", &format!("{flags} --gpu-work 9"), &[change]).0["gpu_work"], 9);
+    }
+}
+
+#[test]
+fn a_load_of_zero_is_not_calibrated() {
+    let pipelines = |flags: &str| {
+        with_faults("2", &format!("{LIGHT} --headless --frames 1 {flags}"), &[])
+            .1
+            .get(Counter::PipelineCreations)
+    };
+    assert_eq!([pipelines(""), pipelines("--gpu-work 0"), pipelines("--gpu-ms 1")], [2, 2, 3]);
+}

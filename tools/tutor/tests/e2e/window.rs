@@ -58,8 +58,8 @@ impl Desktop {
 }
 
 /// The CPU time that the process has used, in hundredths of a second.
-fn ticks(live: &Live) -> u64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", live.program.id())).unwrap();
+pub fn ticks(process: u32) -> u64 {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
     stat.rsplit(") ")
         .next()
         .unwrap()
@@ -103,9 +103,9 @@ fn is_resized_minimised_restored_and_closed(name: &str) {
 
     desktop.tool(&format!("xdotool windowminimize --sync {window}"));
     wait_until("it neither draws nor spins", || {
-        let (frames, used) = (live.counts().get(Counter::Acquires), ticks(&live));
+        let (frames, used) = (live.counts().get(Counter::Acquires), ticks(live.program.id()));
         sleep(Duration::from_millis(700));
-        live.counts().get(Counter::Acquires) == frames && ticks(&live) - used < 7
+        live.counts().get(Counter::Acquires) == frames && ticks(live.program.id()) - used < 7
     });
     desktop.tool(&format!("xdotool windowactivate --sync {window}"));
     live.draws(10);

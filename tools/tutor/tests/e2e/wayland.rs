@@ -1,0 +1,45 @@
+//! On Wayland only the present waits for the compositor's frame callback.
+
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+use tutor::faults::{Counter, Faults};
+use tutor::process::Running;
+
+use crate::support::*;
+use crate::window::{Weston, ticks};
+
+fn signal(process: u32, signal: Signal) {
+    kill_process(Pid::from_raw(process as i32).unwrap(), signal).unwrap();
+}
+
+// A compositor that is stopped sends no frame callbacks, just as for a hidden window.
+for_each_program!(works_ahead_of_the_callback_and_then_sleeps_on_wayland: two "2", stall_free "stall-free");
+fn works_ahead_of_the_callback_and_then_sleeps_on_wayland(name: &str) {
+    let weston = Weston::start("");
+    let mut command = chapter(name, "--json --cpu-ms 0 --gpu-ms 0 --size 64x64 --device llvmpipe");
+    let faults = Faults::alone(&LAYER, &[], weston.host(&mut command)).unwrap();
+    let program = Running::start(&mut command).unwrap();
+    let count = |counter| faults.try_counts().map_or(0, |it| it.get(counter));
+    for is_last in [false, true] {
+        let goal = count(Counter::FramesShown) + 10;
+        wait_until("it draws", || count(Counter::FramesShown) >= goal);
+        signal(weston.running.id(), Signal::STOP);
+        wait_until("the next frame is submitted, and it sleeps", || {
+            let (acquires, used) = (count(Counter::Acquires), ticks(program.id()));
+            std::thread::sleep(Duration::from_millis(400));
+            let is_asleep = count(Counter::Acquires) == acquires && ticks(program.id()) - used < 4;
+            is_asleep && count(Counter::FrameSubmits) == count(Counter::Presents) + 1
+        });
+        if !is_last {
+            signal(weston.running.id(), Signal::CONT);
+        }
+    }
+    // It is waiting in the event loop, and not inside the driver, so it can still end.
+    signal(program.id(), Signal::INT);
+    wait_until("it has stopped its renderer", || program.stdout().ends_with("}\n"));
+    // Closing the connection needs an answer, which the compositor of a hidden window does give.
+    signal(weston.running.id(), Signal::CONT);
+    clean_report(&program.finish(PATIENCE));
+    assert_eq!(faults.counts().unwrap().leaks(), []);
+}
