@@ -54,7 +54,9 @@ fn apply(source: &str, hunk: &str) -> Result<String> {
 /// Checks that a reader who makes the page's edits, and only those, arrives at the new program.
 pub fn replay(page: &str, change: &FileChange) -> Result<()> {
     let mut source = change.texts[0].clone();
-    for block in page.split("```diff\n").skip(1).filter_map(|rest| rest.split("```").next()) {
+    let blocks = page.split("```diff\n").skip(1).filter_map(|rest| rest.split("```").next());
+    // A whole patch is the answer to an exercise, and not a step.
+    for block in blocks.filter(|block| !block.starts_with("--- ")) {
         for hunk in block.split(&format!("{GAP}\n")) {
             source = apply(&source, hunk)?;
         }
