@@ -26,7 +26,12 @@ const SimChart = (() => {
   const LETTER = 6.2;
 
   /** Each wait has its own hatching, so that a bar too short for its name can still be told. */
-  const HATCH_ANGLES = { "fence wait": 45, "acquire wait": -45, "present wait": 0 };
+  const HATCH_ANGLES = {
+    "fence wait": 45,
+    "acquire wait": -45,
+    "present wait": 0,
+    "submit wait": 90,
+  };
 
   /**
    * @param {string} id
@@ -142,14 +147,17 @@ const SimChart = (() => {
 
   /**
    * Follows one frame from its input to the end of its GPU work, and on to the display.
+   * For a frame that is not shown, it starts with the CPU's work, as the figure above does.
    * @param {View} view
    * @param {Scale} scale
    */
   function drawLatency({ frames }, scale) {
-    const frame = frames.find((it) => it.shown !== null && it.input < scale.end) ?? frames[0];
+    const isInView = (/** @type {number} */ ms) => scale.start <= ms && ms < scale.end;
+    const frame = frames.find((it) => it.shown !== null && isInView(it.input)) ?? frames[0];
     if (!frame.gpu) return [];
     const y = TOP.latency + 8;
-    const [input, drawn, shown] = [frame.input, frame.gpu.end, frame.shown ?? frame.gpu.end];
+    const input = frame.shown === null ? frame.started : frame.input;
+    const [drawn, shown] = [frame.gpu.end, frame.shown ?? frame.gpu.end];
     const [from, middle, to] = [input, drawn, shown].map(scale.x);
     const after = (/** @type {number} */ ms) => `+${(ms - input).toFixed(1)} ms`;
     const ending = frame.shown === null ? "" : `, shown ${after(shown)}`;
@@ -167,7 +175,7 @@ const SimChart = (() => {
   /** @param {View} view */
   function draw(view) {
     const { id, width, spanMs } = view;
-    const start = view.frames[0].cpu[0].start;
+    const start = Math.min(view.frames[0].cpu[0].start, view.frames[0].input);
     /** @type {Scale} */
     const scale = {
       start,

@@ -7,7 +7,12 @@ const SimControls = (() => {
   const { html } = SimDom;
   /** @type {PresentMode[]} */
   const MODES = ["fifo", "mailbox", "immediate", "offscreen"];
-  const SPANS_MS = [2, 10, 25, 50, 100, 200, 500];
+  /** @type {Call[]} */
+  const CALLS = ["acquire", "present", "submit", "fence"];
+  const STARTS = /** @type {const} */ (["early", "late"]);
+  const SPANS_MS = [2, 10, 25, 50, 100, 200, 500, 1000, 2000, 5000];
+  /** Otherwise, after Back, the browser moves a control to its old value and tells nobody. */
+  const UNRESTORED = { autocomplete: "off" };
 
   /**
    * @param {string} id
@@ -16,7 +21,7 @@ const SimControls = (() => {
    * @param {(value: number) => string} format
    */
   function slider(id, label, range, format) {
-    const input = html("input", { id, type: "range", ...range });
+    const input = html("input", { id, type: "range", ...range, ...UNRESTORED });
     // Screen readers get the value from the slider itself.
     const output = html("span", { class: "sim-value", "aria-hidden": "true" });
     const element = html(
@@ -36,10 +41,11 @@ const SimControls = (() => {
   /**
    * @param {string} id
    * @param {string} label
-   * @param {string[]} choices
+   * @param {readonly string[]} choices
    */
   function menu(id, label, choices) {
-    const select = html("select", { id }, ...choices.map((choice) => html("option", {}, choice)));
+    const options = choices.map((choice) => html("option", {}, choice));
+    const select = html("select", { id, ...UNRESTORED }, ...options);
     return {
       select,
       element: html("div", { class: "sim-control" }, html("label", { for: id }, label), select),
@@ -65,6 +71,8 @@ const SimControls = (() => {
     };
     const names = /** @type {(keyof typeof sliders)[]} */ (Object.keys(sliders));
     const mode = menu("sim-mode", "Present mode", MODES);
+    const waitsIn = menu("sim-waits-in", "Driver waits in", CALLS);
+    const start = menu("sim-start", "Start each frame", STARTS);
     const span = menu(
       "sim-span",
       "Time shown",
@@ -81,6 +89,8 @@ const SimControls = (() => {
       images: sliders.images.input.valueAsNumber,
       refreshHz: sliders.refreshHz.input.valueAsNumber,
       mode: MODES[mode.select.selectedIndex],
+      waitsIn: CALLS[waitsIn.select.selectedIndex],
+      start: STARTS[start.select.selectedIndex],
     });
 
     /** Shows each value, and disables what the mode ignores. */
@@ -89,6 +99,7 @@ const SimControls = (() => {
       for (const name of names) sliders[name].show();
       images.input.disabled = read().mode === "offscreen";
       refreshHz.input.disabled = SimModel.refreshMs(read()) === null;
+      waitsIn.select.disabled = start.select.disabled = read().mode !== "fifo";
       if (images.input.disabled) images.show(`${SimModel.OFFSCREEN_IMAGES}`);
       if (refreshHz.input.disabled) refreshHz.show("unused");
     }
@@ -100,17 +111,29 @@ const SimControls = (() => {
       sliders.gpuMs.input.max = `${Math.max(load.max, Math.ceil(settings.gpuMs))}`;
       for (const name of names) sliders[name].input.valueAsNumber = settings[name];
       mode.select.value = settings.mode;
+      waitsIn.select.value = settings.waitsIn;
+      start.select.value = settings.start;
       show();
     }
 
-    const parts = [...Object.values(sliders), mode, span].map((part) => part.element);
+    /**
+     * Zooms out, if need be, until this much time is shown.
+     * @param {number} leastMs
+     */
+    function widenSpan(leastMs) {
+      const tooShort = SPANS_MS.slice(0, -1).filter((it) => it < leastMs).length;
+      span.select.selectedIndex = Math.max(span.select.selectedIndex, tooShort);
+    }
+
+    const parts = [...Object.values(sliders), mode, waitsIn, start, span].map((part) => part.element);
     const element = html(
       "div",
       { class: "sim-controls", role: "group", "aria-label": "Settings" },
       ...parts,
     );
     element.addEventListener("input", show);
-    return { element, read, write, spanMs: () => SPANS_MS[span.select.selectedIndex] };
+    const spanMs = () => SPANS_MS[span.select.selectedIndex];
+    return { element, read, write, spanMs, widenSpan };
   }
 
   return { create, slider };

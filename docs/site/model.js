@@ -5,7 +5,8 @@
 /**
  * @typedef {"fifo" | "mailbox" | "immediate" | "offscreen"} PresentMode
  * @typedef {{ start: number, end: number }} Span
- * @typedef {Span & { kind: "work" | "fence wait" | "acquire wait" | "present wait" }} CpuStep
+ * @typedef {"acquire" | "present" | "submit" | "fence"} Call
+ * @typedef {Span & { kind: "work" | "sleep" | `${Call} wait` }} CpuStep
  */
 
 /**
@@ -17,6 +18,8 @@
  * @property {number} images At least 2. Ignored offscreen.
  * @property {number} refreshHz Used by fifo and mailbox.
  * @property {PresentMode} mode
+ * @property {Call} waitsIn Where the CPU waits for the display. Used by fifo.
+ * @property {"early" | "late"} start When a frame starts. Used by fifo.
  */
 
 /**
@@ -24,7 +27,8 @@
  * @property {number} number
  * @property {number} slot
  * @property {CpuStep[]} cpu In order of time, and never empty.
- * @property {number} input When input is read: after the fence wait and the acquire.
+ * @property {number} input When input is read: before the fence wait and the acquire.
+ * @property {number} started When the CPU's work starts: after those waits.
  * @property {Span | null} gpu Null in a trace without timestamps.
  * @property {number | null} shown When it reaches the display, if it does and that is known.
  */
@@ -34,6 +38,10 @@ const SimModel = (() => {
   const WARM_UP = 1000;
   const FRAMES = WARM_UP + 2000;
   const OFFSCREEN_IMAGES = 3;
+  /** As in `low-latency`: the share of a refresh by which a late frame aims to be early. */
+  const MARGIN = 1 / 8;
+  /** As in `low-latency`: the share of a refresh that the work and the margin must fit in. */
+  const ROOM = 0.9;
 
   /**
    * A repeatable stream of numbers between 0 and 1 (a Lehmer generator).
@@ -79,6 +87,17 @@ const SimModel = (() => {
   }
 
   /**
+   * How long before a refresh a frame starts, or null if it starts as early as it can.
+   * Frames that do not fit in one refresh must overlap, or the frame rate would fall.
+   * @param {Settings} settings
+   */
+  function leadMs({ mode, start, cpuMs, gpuMs, jitter, refreshHz }) {
+    const period = 1000 / refreshHz;
+    const lead = (cpuMs + gpuMs) * (1 + jitter) + MARGIN * period;
+    return mode === "fifo" && start === "late" && lead < ROOM * period ? lead : null;
+  }
+
+  /**
    * Runs the loop from a cold start. The first `WARM_UP` frames are not yet typical.
    * @param {Settings} settings
    * @param {number} [seed]
@@ -94,31 +113,42 @@ const SimModel = (() => {
     const fences = Array(settings.slots).fill(0);
     /** @type {TimedFrame[]} */
     const frames = [];
-    let cpuFree = 0;
+    const waitsIn = settings.mode === "fifo" ? settings.waitsIn : "acquire";
+    const lead = leadMs(settings);
+    let now = 0;
     let gpuFree = 0;
     for (let number = 0; number < FRAMES; number++) {
       const slot = number % settings.slots;
-      const fenced = Math.max(cpuFree, fences[slot]);
-      const input = Math.max(fenced, imagesFree.shift() ?? Infinity);
-      const submit = input + vary(settings.cpuMs);
-      const start = Math.max(submit, gpuFree);
-      const gpu = { start, end: start + vary(settings.gpuMs) };
+      const previous = frames.at(-1);
+      const imageFree = imagesFree.shift() ?? Infinity;
       /** @type {CpuStep[]} */
-      const cpu = [
-        { kind: "fence wait", start: cpuFree, end: fenced },
-        { kind: "acquire wait", start: fenced, end: input },
-        { kind: "work", start: input, end: submit },
-      ];
-      const frame = { number, slot, cpu, input, gpu, shown: null };
-      const freed = present(settings, frame, gpu.end, frames.at(-1));
+      const cpu = [];
+      /** @type {(kind: CpuStep["kind"], end: number) => void} */
+      const until = (kind, end) => {
+        if (end > now) cpu.push({ kind, start: now, end: (now = end) });
+      };
+
+      if (lead !== null) until("sleep", (previous?.shown ?? 0) + 1000 / settings.refreshHz - lead);
+      const input = now;
+      until("fence wait", fences[slot]);
+      if (waitsIn === "acquire") until("acquire wait", imageFree);
+      const started = now;
+      until("work", now + vary(settings.cpuMs));
+      if (waitsIn === "submit") until("submit wait", imageFree);
+
+      // If the CPU has not waited for the image, the GPU does, and the fence is late in turn.
+      const start = Math.max(now, gpuFree, imageFree);
+      const gpu = { start, end: start + vary(settings.gpuMs) };
+      const frame = { number, slot, cpu, input, started, gpu, shown: null };
+      const freed = present(settings, frame, gpu.end, previous);
       if (freed !== null) imagesFree.push(freed);
       imagesFree.sort((a, b) => a - b);
+      if (waitsIn === "present") until("present wait", imagesFree[0]);
       frames.push(frame);
-      cpuFree = submit;
       gpuFree = fences[slot] = gpu.end;
     }
     return frames;
   }
 
-  return { WARM_UP, OFFSCREEN_IMAGES, random, refreshMs, simulate };
+  return { WARM_UP, OFFSCREEN_IMAGES, random, refreshMs, leadMs, simulate };
 })();

@@ -17,18 +17,18 @@ const SimPanel = (() => {
   const { html } = SimDom;
 
   /** @param {Summary} summary */
-  function drawFigures({ frameMs, latencyMs, displayLatencyMs, shownShare }) {
+  function drawFigures({ frameMs, latencyMs, displayLatencyMs, shownMs }) {
     const ms = (/** @type {number | null} */ it) => (it === null ? "n/a" : `${it.toFixed(1)} ms`);
     const fps = 1000 / frameMs;
-    const dropsFrames = shownShare > 0 && shownShare < 1;
+    const dropsFrames = shownMs !== null && 1000 / shownMs < 0.97 * fps;
     const figures = [
       [
-        dropsFrames ? `Frame rate (${(fps * shownShare).toFixed(0)} shown)` : "Frame rate",
+        dropsFrames ? `Frame rate (${(1000 / shownMs).toFixed(0)} shown)` : "Frame rate",
         `${fps.toFixed(1)} fps`,
       ],
       ["Frame time", ms(frameMs)],
-      ["Latency to GPU done", ms(latencyMs)],
-      ["Latency to display", ms(displayLatencyMs)],
+      ["CPU start to GPU done", ms(latencyMs)],
+      ["Input to screen", ms(displayLatencyMs)],
     ];
     return figures.map(([name, value]) =>
       html("div", {}, html("dt", {}, name), html("dd", {}, value)),
@@ -82,7 +82,7 @@ const SimPanel = (() => {
     );
     const element = html(
       "section",
-      { id, class: "sim-panel", "aria-label": badge },
+      { id, class: "sim-panel", "aria-label": badge, tabindex: -1 },
       html("p", { class: "sim-about" }, html("strong", { class: "sim-badge" }, badge), " ", about),
       figures,
       chart,
@@ -119,6 +119,11 @@ const SimPanel = (() => {
     }
 
     scroll.input.addEventListener("input", redraw);
+    // A click on the lanes puts the focus here, and then the arrow keys move through the frames.
+    element.addEventListener("keydown", ({ target, key, altKey }) => {
+      const step = Number(key === "ArrowRight") - Number(key === "ArrowLeft");
+      if (target === element && step && !altKey) scrollTo(scroll.input.valueAsNumber + step);
+    });
     new ResizeObserver(redraw).observe(chart);
     return { element, show, redraw, scrollTo };
   }

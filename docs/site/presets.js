@@ -14,6 +14,8 @@ const SimPresets = (() => {
     images: 3,
     refreshHz: 60,
     mode: "fifo",
+    waitsIn: "acquire",
+    start: "early",
   };
 
   /** @type {Preset[]} */
@@ -42,16 +44,30 @@ const SimPresets = (() => {
     {
       name: "Uneven frames",
       lesson:
-        "The loads match on average, yet each side stalls when the other has a slow frame. " +
-        "Set Slots to 3: the spare frame fills many of the gaps, and adds latency.",
+        "The CPU and the GPU are equally fast on average. But each must wait when the other has " +
+        "a slow frame. Set Slots to 3: the spare frame fills many of the gaps, and adds latency.",
       settings: { ...usual, cpuMs: 10, gpuMs: 10, jitter: 0.8, mode: "offscreen" },
     },
     {
       name: "Why vsync still lags",
       lesson:
-        "A frame takes 6 ms to make, then queues for the display behind another. One slot " +
-        "does not help. Two swapchain images do, and so does mailbox.",
+        "A frame takes 6 ms to make, and then queues for the display. This driver waits in " +
+        "acquire, so one slot does not help. Two swapchain images do, and so does mailbox.",
       settings: { ...usual, cpuMs: 3, gpuMs: 3 },
+    },
+    {
+      name: "Acquire returns early",
+      lesson:
+        "On this driver the GPU waits for the image, and the CPU waits for the fence. Slots and " +
+        "images now queue one behind the other. Set Slots to 1: the lag falls by a refresh.",
+      settings: { ...usual, cpuMs: 3, gpuMs: 3, waitsIn: "fence" },
+    },
+    {
+      name: "Start late",
+      lesson:
+        "The CPU sleeps until just before the refresh, and only then reads input. No frame " +
+        "queues, so the lag is under one refresh, wherever the driver waits.",
+      settings: { ...usual, cpuMs: 3, gpuMs: 3, start: "late" },
     },
   ];
   return presets;

@@ -1,16 +1,22 @@
 // Puts the simulator together, on the page that has a place for it.
-/* global SimControls, SimDom, SimModel, SimPanel, SimPresets, SimSummary, SimTrace */
+/* global SimControls, SimDom, SimModel, SimPanel, SimPresets, SimQueue, SimSummary, SimTrace */
 "use strict";
 
 (() => {
   const root = document.getElementById("simulator");
   if (!root) return;
 
+  /** The key under which this tab remembers the settings while another page is open. */
+  const SAVED = "frames-in-flight simulator 1";
+  /** A trace opens with at least this many frames in view. */
+  const FRAMES_IN_VIEW = 3;
+
   const { html } = SimDom;
   const controls = SimControls.create();
   const model = SimPanel.create("sim-model", "Model", controls.spanMs);
   const measured = SimPanel.create("sim-measured", "Measured", controls.spanMs);
   const lesson = html("p", { class: "sim-lesson", "aria-live": "polite" });
+  const limit = html("p", { class: "sim-limit", "aria-live": "polite" });
   const picker = html("input", { id: "sim-file", type: "file" });
   const adopt = html("button", { type: "button" }, "Set the sliders from this trace");
   const message = html("p", { class: "sim-message", role: "status" });
@@ -38,7 +44,22 @@
       refreshMs: SimModel.refreshMs(settings),
       noDisplay: "none: frames are drawn offscreen",
     });
+    limit.textContent = SimQueue.explain(settings);
     measured.redraw();
+    try {
+      sessionStorage.setItem(SAVED, JSON.stringify({ settings, lesson: lesson.textContent }));
+    } catch {
+      // Storage is turned off, so the next visit starts with the first preset.
+    }
+  }
+
+  /** @returns {Omit<Preset, "name">} What this tab showed last, or else the first preset. */
+  function opening() {
+    try {
+      return JSON.parse(sessionStorage.getItem(SAVED) ?? "null") ?? SimPresets[0];
+    } catch {
+      return SimPresets[0];
+    }
   }
 
   /**
@@ -58,6 +79,7 @@
   function say(words, isError = false) {
     message.textContent = words;
     message.classList.toggle("sim-error", isError);
+    message.scrollIntoView({ block: "nearest" });
   }
 
   /** @param {File} file */
@@ -71,18 +93,24 @@
       return;
     }
     trace = result;
-    const { program, device, driver, frames, slots, truncated } = trace;
+    const { program, device, driver, simulatedDisplay, frames, slots, truncated } = trace;
+    const display = simulatedDisplay ? ` The display was simulated: ${simulatedDisplay}.` : "";
+    // The median, since a pause in the run is one very long frame.
+    const gaps = frames.slice(1).map((frame, at) => frame.started - frames[at].started);
+    controls.widenSpan(FRAMES_IN_VIEW * gaps.sort((a, b) => a - b)[gaps.length >> 1]);
+    model.redraw();
     measured.element.hidden = adopt.hidden = false;
     measured.show({
-      about: `${file.name}: ${program} on ${device}, driver ${driver}.`,
+      about: `${file.name}: ${program} on ${device}, driver ${driver}.${display}`,
       frames,
       warmUp: 0,
       slots,
       refreshMs: null,
-      noDisplay: "not recorded in a trace",
+      noDisplay: "not recorded in this trace",
     });
     // Before this, the GPU is busy with frames that are not in the trace, and would look idle.
     measured.scrollTo(slots);
+    measured.element.scrollIntoView({ block: "nearest" });
     say(`Loaded ${truncated ? "the first " : ""}${frames.length} frames from ${file.name}.`);
   }
 
@@ -90,15 +118,9 @@
     if (!trace) return;
     const before = controls.read();
     const { cpuMs, gpuMs, jitter } = SimSummary.summarise(trace.frames);
+    const { slots } = trace;
     apply(
-      {
-        ...before,
-        cpuMs,
-        gpuMs: gpuMs ?? before.gpuMs,
-        jitter,
-        slots: trace.slots,
-        mode: "offscreen",
-      },
+      { ...before, cpuMs, gpuMs: gpuMs ?? before.gpuMs, jitter, slots, mode: "offscreen" },
       "These settings come from your trace. Compare the model with the measurement below it.",
     );
     const taken =
@@ -119,6 +141,8 @@
     picker.value = "";
   });
   // mdBook turns the page on Left and Right, and opens its sidebar on a swipe. Sliders need both.
+  // With a tabindex, a click on any part of the simulator keeps the focus inside it.
+  root.tabIndex = -1;
   root.addEventListener("keydown", (event) => {
     if (event.key === "ArrowLeft" || event.key === "ArrowRight") event.stopPropagation();
   });
@@ -133,8 +157,8 @@
     ),
     lesson,
     controls.element,
+    limit,
     model.element,
-    measured.element,
     html(
       "div",
       { class: "sim-row" },
@@ -143,8 +167,10 @@
       adopt,
     ),
     message,
+    measured.element,
   );
-  apply(SimPresets[0].settings, SimPresets[0].lesson);
+  const first = opening();
+  apply(first.settings, first.lesson);
   // Bars show two digits, so starting here keeps the earlier frames in view from wrapping to 99.
   model.scrollTo(SimModel.WARM_UP + 10);
 })();

@@ -8,9 +8,9 @@
  * @property {number} cpuMs
  * @property {number | null} gpuMs
  * @property {number} jitter The uniform jitter that would spread the loads as widely.
- * @property {number | null} latencyMs From input to the end of GPU work.
+ * @property {number | null} latencyMs From the start of CPU work to the end of GPU work.
  * @property {number | null} displayLatencyMs From input to the display, for frames that get there.
- * @property {number} shownShare The share of frames that reach the display.
+ * @property {number | null} shownMs From one new frame on the display to the next.
  */
 
 const SimSummary = (() => {
@@ -20,6 +20,9 @@ const SimSummary = (() => {
   const mean = (values) => (values.length ? sum(values) / values.length : null);
   /** @param {Span} span */
   const length = (span) => span.end - span.start;
+
+  /** @param {number[]} times In order. */
+  const meanGap = (times) => (times[times.length - 1] - times[0]) / (times.length - 1);
 
   /**
    * A factor that is uniform in 1 ± j has a variance of j² / 3.
@@ -38,14 +41,16 @@ const SimSummary = (() => {
     const cpu = frames.map((it) => sum(it.cpu.filter(({ kind }) => kind === "work").map(length)));
     const gpu = frames.flatMap((it) => (it.gpu ? [length(it.gpu)] : []));
     const toDisplay = frames.flatMap((it) => (it.shown === null ? [] : [it.shown - it.input]));
+    // In a trace, a frame that was replaced has the time of the frame that replaced it.
+    const shown = [...new Set(frames.flatMap((it) => it.shown ?? []))];
     return {
-      frameMs: (frames[frames.length - 1].input - frames[0].input) / (frames.length - 1),
+      frameMs: meanGap(frames.map((it) => it.started)),
       cpuMs: sum(cpu) / cpu.length,
       gpuMs: mean(gpu),
       jitter: gpu.length ? (jitterOf(cpu) + jitterOf(gpu)) / 2 : jitterOf(cpu),
-      latencyMs: mean(frames.flatMap((it) => (it.gpu ? [it.gpu.end - it.input] : []))),
+      latencyMs: mean(frames.flatMap((it) => (it.gpu ? [it.gpu.end - it.started] : []))),
       displayLatencyMs: mean(toDisplay),
-      shownShare: toDisplay.length / frames.length,
+      shownMs: shown.length > 1 ? meanGap(shown) : null,
     };
   }
 

@@ -7,6 +7,7 @@
  * @property {string} program
  * @property {string} device
  * @property {string} driver
+ * @property {string | null} simulatedDisplay What the display said of itself, if it was simulated.
  * @property {number} slots
  * @property {boolean} truncated Whether the run may have gone on after the trace was full.
  * @property {TimedFrame[]} frames At least two, in order.
@@ -16,6 +17,8 @@ const SimTrace = (() => {
   const MAX_MB = 16;
   const MAX_SLOTS = 8;
   const MAX_NAME = 200;
+  /** A submit that takes more microseconds than this is a wait, as in the program's report. */
+  const LONGEST_WORKING_SUBMIT = 1000;
   const NOT_A_TRACE = "It is not a trace. Make one by running a chapter with --trace FILE.";
   /** @type {Map<unknown, CpuStep["kind"]>} */
   const CPU_STEPS = new Map([
@@ -64,9 +67,12 @@ const SimTrace = (() => {
     /** @type {Map<number, TimedFrame>} */
     const frames = new Map();
     for (const [index, event] of events.entries()) {
-      const { ph, name: step, ts, dur, args } = fields(event);
+      const { ph, name: step, ts, dur: length, args } = fields(event);
       const kind = CPU_STEPS.get(step);
-      if (ph !== "X" || !(kind || step === "render")) continue;
+      // These overlap, so each is two events: one at the input, and one at the screen.
+      const isDisplay = step === "input to screen" && (ph === "b" || ph === "e");
+      if (!isDisplay && (ph !== "X" || !(kind || step === "render"))) continue;
+      const dur = isDisplay ? 0 : length;
       const { frame: number, slot } = fields(args);
       const hasTime = isWhole(ts, Number.MIN_SAFE_INTEGER) && isWhole(dur, 0);
       if (!hasTime || !isWhole(number, 0) || !isWhole(slot, 0, MAX_SLOTS - 1)) {
@@ -77,18 +83,24 @@ const SimTrace = (() => {
         slot,
         cpu: [],
         input: NaN,
+        started: NaN,
         gpu: null,
         shown: null,
       };
       frames.set(number, frame);
       const span = { start: ts / 1000, end: (ts + dur) / 1000 };
-      if (kind) frame.cpu.push({ kind, ...span });
+      const isWait = step === "submit" && dur > LONGEST_WORKING_SUBMIT;
+      if (isDisplay) frame[ph === "b" ? "input" : "shown"] = span.start;
+      else if (kind) frame.cpu.push({ kind: isWait ? "submit wait" : kind, ...span });
       else frame.gpu = span;
-      if (step === "work and record") frame.input = span.start;
+      if (step === "work and record") frame.started = span.start;
     }
-    const whole = [...frames.values()].filter((frame) => !Number.isNaN(frame.input));
-    for (const frame of whole) frame.cpu.sort((a, b) => a.start - b.start);
-    return whole.sort((a, b) => a.input - b.input);
+    const whole = [...frames.values()].filter((frame) => !Number.isNaN(frame.started));
+    for (const frame of whole) {
+      frame.cpu.sort((a, b) => a.start - b.start);
+      if (Number.isNaN(frame.input)) frame.input = frame.cpu[0].start;
+    }
+    return whole.sort((a, b) => a.started - b.started);
   }
 
   /**
@@ -109,13 +121,14 @@ const SimTrace = (() => {
       throw new Error(`The trace is damaged: frames_in_flight is not from 1 to ${MAX_SLOTS}.`);
     }
     const frames = collectFrames(traceEvents);
-    if (frames.length < 2 || frames[0].input === frames[frames.length - 1].input) {
+    if (frames.length < 2 || frames[0].started === frames[frames.length - 1].started) {
       throw new Error("The trace is too short to show. Record more frames, as with --frames 120.");
     }
     return {
       program: name(about.program),
       device: name(about.device),
       driver: name(about.driver),
+      simulatedDisplay: about.simulated_display ? name(about.simulated_display) : null,
       slots,
       truncated: about.truncated === true,
       frames,
@@ -128,7 +141,7 @@ const SimTrace = (() => {
    */
   async function read(file) {
     if (file.size > MAX_MB * 1e6) {
-      throw new Error(`It is over the limit of ${MAX_MB} MB. A full trace is about 7 MB.`);
+      throw new Error(`It is over the limit of ${MAX_MB} MB. A full trace is 7 to 11 MB.`);
     }
     return parse(await file.text());
   }

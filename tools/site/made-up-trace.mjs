@@ -2,9 +2,11 @@
 
 /**
  * One slot, and a frame every 20 ms: 9 ms of fence wait, 10 of recording, 1 of submit, 8 of GPU.
- * @param {{ frames?: number, gpu?: boolean, about?: object }} options
+ * With `display`, a frame is on the screen 50 ms after its input. `slower` multiplies every time.
+ * @param {{ frames?: number, gpu?: boolean, display?: boolean, slower?: number, about?: object }} [options]
  */
-export function madeUpTrace({ frames = 20, gpu = true, about = {} } = {}) {
+export function madeUpTrace(options = {}) {
+  const { frames = 20, gpu = true, display = false, slower = 1, about = {} } = options;
   const otherData = {
     version: 1,
     program: "chapter",
@@ -22,15 +24,19 @@ export function madeUpTrace({ frames = 20, gpu = true, about = {} } = {}) {
     ["present", 20, 0],
   ];
   if (gpu) steps.push(["render", 20, 8]);
-  const events = Array.from({ length: frames }, (_, frame) =>
-    steps.map(([name, start, length]) => {
-      const [ts, dur, tid] = [
-        (frame * 20 + start) * 1000,
-        length * 1000,
-        name === "render" ? 2 : 1,
-      ];
-      return JSON.stringify({ args: { frame, slot: 0 }, dur, name, ph: "X", pid: 1, tid, ts });
-    }),
-  );
+  const events = Array.from({ length: frames }, (_, frame) => {
+    const common = { args: { frame, slot: 0 }, pid: 1 };
+    const at = (/** @type {number} */ ms) => (frame * 20 + ms) * 1000 * slower;
+    const slices = steps.map(([name, start, length]) => {
+      const tid = name === "render" ? 2 : 1;
+      return { ...common, dur: at(length) - at(0), name, ph: "X", tid, ts: at(start) };
+    });
+    const shown = { ...common, cat: "display", id: frame, name: "input to screen", tid: 3 };
+    const ends = [
+      { ...shown, ph: "b", ts: at(0) },
+      { ...shown, ph: "e", ts: at(50) },
+    ];
+    return [...slices, ...(display ? ends : [])].map((event) => JSON.stringify(event));
+  });
   return `{"otherData":${JSON.stringify(otherData)},"traceEvents":[\n${events.flat().join(",\n")}\n]}\n`;
 }

@@ -13,7 +13,7 @@ import { PHONE, ROOT, THEMES, assertNoOverflow, visit } from "./site.mjs";
 const simulator = (check) => visit("simulator.html", {}, check);
 
 /**
- * Frame rate, frame time, latency to the end of GPU work, and latency to the display.
+ * Frame rate, frame time, latency to the end of GPU work, and the time from input to screen.
  * @param {Page} page
  */
 const figures = (page, panel = "#sim-model") => page.locator(`${panel} dd`).allTextContents();
@@ -71,7 +71,7 @@ test("it is labelled as a model, and presets change its figures and lanes", () =
     assert.match(`${await lane("display")}`, /again/);
 
     await press(page, "Why vsync still lags");
-    assert.deepEqual(await figures(page), ["60.0 fps", "16.7 ms", "6.0 ms", "33.3 ms"]);
+    assert.deepEqual(await figures(page), ["60.0 fps", "16.7 ms", "6.0 ms", "47.0 ms"]);
     assert.match(`${await lane("cpu")}`, /acquire wait/);
     assert.deepEqual(await page.getByRole("button", { pressed: true }).allTextContents(), [
       "Why vsync still lags",
@@ -97,11 +97,99 @@ test("every setting reaches the model", async () => {
   });
 });
 
+test("the place to wait and a late start change the lanes, the lag and what limits the queue", () =>
+  simulator(async (page) => {
+    await press(page, "Why vsync still lags");
+    await page.getByText("The 3 images limit the queue").waitFor({ timeout: 9e3 });
+    const bars = (/** @type {string} */ kind) => page.locator(`[data-kind="${kind}"]`).count();
+    const lags = new Set();
+    for (const call of ["acquire", "present", "submit", "fence"]) {
+      await page.getByLabel("Driver waits in").selectOption(call);
+      assert.ok(await bars(`${call} wait`), call);
+      lags.add((await figures(page))[3]);
+    }
+    assert.equal(lags.size, 4);
+    await page.getByLabel("Start each frame").selectOption("late");
+    assert.ok((await bars("sleep")) && parseFloat((await figures(page))[3]) < 1000 / 60);
+    assert.ok(await page.getByText("Starting late keeps the queue empty").isVisible());
+  }));
+
+test("after Back, the sliders, the figures and the lesson are those of the chosen preset", () =>
+  simulator(async (page) => {
+    const shown = async () => [
+      await page.getByLabel("CPU time").inputValue(),
+      await page.locator(".sim-lesson").innerText(),
+      await page.getByRole("button", { pressed: true }).allTextContents(),
+      await figures(page),
+    ];
+    await press(page, "A third slot");
+    const before = await shown();
+    await page.locator("a[rel~=next]:visible").click();
+    await page.waitForURL((url) => !url.pathname.endsWith("simulator.html"));
+    await page.goBack();
+    assert.deepEqual(await shown(), before);
+  }));
+
+test("mailbox never claims to show more frames than there are refreshes", () =>
+  simulator(async (page) => {
+    await page.getByLabel("Present mode").selectOption("mailbox");
+    const settings = { "Refresh rate": "30", "GPU time": "0.1", "Swapchain images": "4" };
+    for (const [name, value] of Object.entries(settings)) await page.getByLabel(name).fill(value);
+    for (const ms of ["0.1", "0.2", "0.3", "5"]) {
+      await page.getByLabel("CPU time").fill(ms);
+      assert.equal(await page.locator("#sim-model dt").first().innerText(), "Frame rate (30 shown)");
+    }
+  }));
+
+test("on a laptop, the message after loading a trace is in the window", () =>
+  visit("simulator.html", { width: 1366, height: 768 }, async (page) => {
+    for (const [name, content] of Object.entries({ "bad.json": "", "good.json": madeUpTrace() })) {
+      // As far as a reader must scroll to reach the button.
+      await page.locator("[for=sim-file]").evaluate((it) => it.scrollIntoView({ block: "end" }));
+      await load(page, name, content);
+      const box = await page.locator(".sim-message").boundingBox();
+      assert.ok(box && box.y >= 50 && box.y + box.height <= 768, `${name}: ${box?.y}`);
+    }
+    const lanes = await page.locator("#sim-measured svg").boundingBox();
+    assert.ok(lanes && lanes.y + lanes.height <= 768);
+  }));
+
+test("Right on a trace's lanes moves one frame on, and does not turn the page", () =>
+  simulator(async (page) => {
+    await load(page, "t.json", madeUpTrace());
+    await page.locator("#sim-measured svg").click();
+    // Keys that get as far as the document are the ones that mdBook acts on.
+    const escaped = await page.evaluateHandle(() => {
+      const keys = /** @type {string[]} */ ([]);
+      document.addEventListener("keydown", (event) => keys.push(event.key));
+      return keys;
+    });
+    await page.keyboard.press("ArrowRight");
+    assert.deepEqual(await escaped.jsonValue(), []);
+    assert.equal(await page.locator("#sim-measured-scroll").inputValue(), "2");
+  }));
+
+test("a trace with 150 ms frames opens with several frames in view", () =>
+  simulator(async (page) => {
+    await load(page, "slow.json", madeUpTrace({ slower: 7.5 }));
+    assert.ok((await page.locator("#sim-measured [data-lane=gpu] [data-kind=work]").count()) >= 3);
+  }));
+
+test("a trace from a simulated display says so, and has a display lane", () =>
+  simulator(async (page) => {
+    const about = { simulated_display: "50 Hz, waits in fence" };
+    await load(page, "t.json", madeUpTrace({ display: true, about }));
+    assert.match(await page.locator("#sim-measured").innerText(), /simulated: 50 Hz/);
+    assert.equal((await figures(page, "#sim-measured"))[3], "50.0 ms");
+    assert.ok(await page.locator("#sim-measured [data-lane=display] [data-kind=work]").count());
+  }));
+
 test("offscreen disables what it ignores, and has no display", () =>
   simulator(async (page) => {
     await page.getByLabel("Present mode").selectOption("offscreen");
     assert.ok(await page.getByLabel("Swapchain images").isDisabled());
     assert.ok(await page.getByLabel("Refresh rate").isDisabled());
+    assert.ok(await page.getByLabel("Driver waits in").isDisabled());
     assert.equal((await figures(page))[3], "n/a");
     assert.equal(await page.getByRole("button", { pressed: true }).count(), 0);
   }));
@@ -130,15 +218,19 @@ test("the keyboard alone works every control, and its arrows do not turn the pag
     await page.keyboard.press("Tab");
     await page.keyboard.press("Enter");
     assert.equal((await figures(page))[0], "60.0 fps");
-    for (let preset = 2; preset < 5; preset++) await page.keyboard.press("Tab");
+    const presets = await page.getByRole("group", { name: "Presets" }).locator("button").count();
+    for (let preset = 2; preset < presets; preset++) await page.keyboard.press("Tab");
 
     const sliders = ["CPU time", "GPU time", "Jitter", "Slots", "Swapchain images", "Refresh rate"];
-    for (const name of [...sliders, "Present mode", "Time shown", "From frame"]) {
+    const menus = ["Present mode", "Driver waits in", "Start each frame", "Time shown"];
+    for (const name of [...sliders, ...menus, "From frame"]) {
       const control = page.getByLabel(name, { exact: true }).first();
       const before = await control.inputValue();
       await page.keyboard.press("Tab");
       await page.keyboard.press("ArrowRight");
       assert.notEqual(await control.inputValue(), before, name);
+      // Back to fifo, since the next two menus are for fifo only.
+      if (name === "Present mode") await page.keyboard.press("ArrowLeft");
     }
 
     const chooser = page.waitForEvent("filechooser");

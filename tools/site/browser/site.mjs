@@ -11,6 +11,8 @@ import { chromium } from "playwright-core";
 export const ROOT = fileURLToPath(new URL("../../../", import.meta.url));
 export const THEMES = /** @type {const} */ (["light", "dark"]);
 export const PHONE = 360;
+/** Every theme in the book's menu. */
+export const ALL_THEMES = ["light", "rust", "coal", "navy", "ayu"];
 
 const BOOK = resolve(process.env.BOOK_DIR ?? join(ROOT, "target/book"));
 assert.ok(
@@ -42,15 +44,16 @@ after(() => browser.close());
 
 /**
  * Runs `check` on a fresh page, then fails on any console error or request that left the disk.
- * @param {string} path
- * @param {{ theme?: "light" | "dark", width?: number }} options
+ * @param {string} path It may end in a query or an anchor.
+ * @param {{ theme?: "light" | "dark", width?: number, height?: number }} options
  * @param {(page: Page) => Promise<void>} check
  */
-export async function visit(path, { theme = "light", width = 1280 }, check) {
+export async function visit(path, { theme = "light", width = 1280, height = 900 }, check) {
   const page = await browser.newPage({
     colorScheme: theme,
-    viewport: { width, height: 900 },
+    viewport: { width, height },
     offline: true,
+    permissions: ["clipboard-read", "clipboard-write"],
   });
   /** @type {string[]} */
   const problems = [];
@@ -63,7 +66,7 @@ export async function visit(path, { theme = "light", width = 1280 }, check) {
     if (!/^(file|data):/.test(request.url())) problems.push(`request: ${request.url()}`);
   });
   try {
-    await page.goto(pathToFileURL(join(BOOK, path)).href);
+    await page.goto(new URL(path, `${pathToFileURL(BOOK)}/`).href);
     await page.evaluate(async () => void (await document.fonts.ready));
     await check(page);
     assert.deepEqual(problems, []);
@@ -86,3 +89,6 @@ export async function assertNoOverflow(page) {
     );
   assert.deepEqual(tooWide, []);
 }
+
+/** @param {Page} page */
+export const clipboard = (page) => page.evaluate(() => navigator.clipboard.readText());

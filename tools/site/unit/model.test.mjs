@@ -1,7 +1,7 @@
 // Cases that can be worked out on paper, and what each preset claims.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { OFFSCREEN, lanes, model, predict, presets } from "./scripts.mjs";
+import { CALLS, OFFSCREEN, lanes, model, predict, presets, queue } from "./scripts.mjs";
 
 const REFRESH = 1000 / 60;
 
@@ -18,6 +18,9 @@ function near(actual, expected, within = 0.02) {
 
 /** @param {string} name */
 const preset = (name) => presets.find((it) => it.name === name)?.settings ?? assert.fail(name);
+
+/** @param {Partial<Settings>} changes */
+const lag = (changes) => Number(predict(changes).displayLatencyMs);
 
 test("one slot adds the two loads, and two slots take the larger", () => {
   near(predict({ slots: 1 }).frameMs, 20);
@@ -44,9 +47,9 @@ test("a frame that ends exactly on a refresh makes it", () => {
 });
 
 test("mailbox draws faster than the display, and drops the rest", () => {
-  const { frameMs, shownShare } = predict({ mode: "mailbox", cpuMs: 5, gpuMs: 1, images: 4 });
+  const { frameMs, shownMs } = predict({ mode: "mailbox", cpuMs: 5, gpuMs: 1, images: 4 });
   near(frameMs, 5);
-  near(shownShare, 5 / REFRESH, 0.002);
+  near(shownMs, REFRESH);
 });
 
 test("immediate shows a frame as soon as it is drawn", () => {
@@ -91,11 +94,48 @@ test("preset: a third slot speeds up uneven frames, and adds latency", () => {
   assert.ok(Number(three.latencyMs) > Number(two.latencyMs));
 });
 
-test("preset: vsync's lag comes from the images, not the slots", () => {
+test("preset: where acquire waits, the lag comes from the images, not the slots", () => {
   const settings = preset("Why vsync still lags");
   near(predict(settings).latencyMs, 6);
-  near(predict(settings).displayLatencyMs, 2 * REFRESH);
-  near(predict({ ...settings, slots: 1 }).displayLatencyMs, 2 * REFRESH);
-  near(predict({ ...settings, images: 2 }).displayLatencyMs, REFRESH);
-  assert.ok(Number(predict({ ...settings, mode: "mailbox" }).displayLatencyMs) < REFRESH);
+  near(lag(settings), 3 * REFRESH - 3);
+  near(lag({ ...settings, slots: 1 }), lag(settings));
+  near(lag({ ...settings, images: 2 }), lag(settings) - REFRESH);
+  assert.ok(lag({ ...settings, mode: "mailbox" }) < lag(settings) - REFRESH);
+});
+
+test("preset: where acquire returns early, each slot adds a refresh of lag", () => {
+  const settings = preset("Acquire returns early");
+  near(lag({ ...settings, slots: 1 }), lag(settings) - REFRESH);
+  near(predict({ ...settings, slots: 1 }).frameMs, REFRESH);
+});
+
+test("preset: a late start has the same short lag wherever the driver waits", () => {
+  for (const waitsIn of CALLS) near(lag({ ...preset("Start late"), waitsIn }), 6 + REFRESH / 8);
+});
+
+test("with four images and two slots, each place to wait has its own lag", () => {
+  // An image is free three refreshes before its frame is shown. How much earlier is input read?
+  const earlier = { acquire: REFRESH - 2, present: 0, submit: REFRESH, fence: 3 * REFRESH - 3 - 2 };
+  for (const waitsIn of CALLS) {
+    const settings = { waitsIn, cpuMs: 2, gpuMs: 3, images: 4 };
+    near(lag({ ...settings, mode: "fifo" }), 3 * REFRESH + earlier[waitsIn]);
+  }
+});
+
+test("it names what limits the queue", () => {
+  /** @type {[Partial<Settings>, RegExp][]} */
+  const cases = [
+    [preset("Why vsync still lags"), /^The 3 images limit/],
+    [preset("Acquire returns early"), /Another slot or another image/],
+    [preset("Start late"), /^Starting late/],
+    [{ ...preset("Chapter 2 holds it"), start: "late" }, /^The work does not fit.*images limit/],
+    [{ slots: 1 }, /^The one slot limits/],
+    [{ gpuMs: 16 }, /^The 2 slots limit/],
+    [{ gpuMs: 16, slots: 3 }, /^The 3 offscreen images limit/],
+    [{ gpuMs: 16, mode: "immediate" }, /only if you add a slot and an image/],
+    [{}, /^No queue builds up/],
+  ];
+  for (const [change, words] of cases) {
+    assert.match(queue.explain({ ...OFFSCREEN, ...change }), words);
+  }
 });

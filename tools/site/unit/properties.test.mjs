@@ -1,9 +1,10 @@
 // What holds for any settings. The cases are seeded, and a failure prints the one that broke.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { lanes, model } from "./scripts.mjs";
+import { CALLS, lanes, model, predict } from "./scripts.mjs";
 
 const ROUNDING = 1e-6;
+const STARTS = /** @type {const} */ (["early", "late"]);
 /** @type {PresentMode[]} */
 const MODES = ["fifo", "mailbox", "immediate", "offscreen"];
 
@@ -18,6 +19,7 @@ function property(name, holds, modes = MODES) {
     const whole = (/** @type {number} */ min, /** @type {number} */ max) =>
       min + Math.floor(next() * (max - min + 1));
     for (let round = 0; round < 80; round++) {
+      /** @type {Settings} */
       const settings = {
         cpuMs: 0.1 + 40 * next() ** 2,
         gpuMs: 0.1 + 40 * next() ** 2,
@@ -26,6 +28,8 @@ function property(name, holds, modes = MODES) {
         images: whole(2, 8),
         refreshHz: whole(30, 240),
         mode: modes[round % modes.length],
+        waitsIn: CALLS[whole(0, 3)],
+        start: whole(0, 2) ? "early" : "late",
       };
       assert.ok(holds(settings, model.simulate(settings)), JSON.stringify(settings));
     }
@@ -36,16 +40,15 @@ function property(name, holds, modes = MODES) {
 const drawn = (frame) => frame?.gpu?.end ?? 0;
 
 property("a frame is recorded, then drawn, then shown", (_, frames) =>
-  frames.every(({ cpu, input, gpu, shown }) => {
-    const recorded = cpu[cpu.length - 1].end;
-    return (
-      gpu && input < recorded && recorded <= gpu.start && gpu.end <= (shown ?? Infinity) + ROUNDING
-    );
+  frames.every(({ cpu, input, started, gpu, shown }) => {
+    const recorded = cpu.find((step) => step.kind === "work")?.end ?? NaN;
+    const isInOrder = gpu && input <= started && started < recorded && recorded <= gpu.start;
+    return isInOrder && gpu.end <= (shown ?? Infinity) + ROUNDING;
   }),
 );
 
 property("no slot is rewritten while the GPU uses it", ({ slots }, frames) =>
-  frames.every((frame, n) => frame.slot === n % slots && frame.input >= drawn(frames[n - slots])),
+  frames.every((frame, n) => frame.slot === n % slots && frame.started >= drawn(frames[n - slots])),
 );
 
 property("each lane has no gaps and no overlaps", (settings, frames) =>
@@ -63,10 +66,11 @@ property("jitter stays within its bounds", ({ gpuMs, jitter }, frames) =>
 property(
   "no more images are in use than the swapchain has",
   ({ images }, frames) =>
-    frames.slice(0, 300).every(({ input }, n) => {
+    frames.slice(0, 300).every(({ gpu }, n) => {
+      const drawnTo = gpu?.start ?? NaN;
       const earlier = frames.slice(0, n);
-      const onScreen = earlier.some(({ shown }) => shown !== null && shown <= input);
-      const queued = earlier.filter(({ shown }, k) => (shown ?? drawn(frames[k + 1])) > input);
+      const onScreen = earlier.some(({ shown }) => shown !== null && shown <= drawnTo);
+      const queued = earlier.filter(({ shown }, k) => (shown ?? drawn(frames[k + 1])) > drawnTo);
       return 1 + Number(onScreen) + queued.length <= images;
     }),
   ["fifo", "mailbox", "immediate"],
@@ -93,4 +97,23 @@ property(
       .simulate({ ...settings, slots: settings.slots + 1 })
       .every((frame, n) => drawn(frame) <= drawn(frames[n])),
   ["fifo", "immediate", "offscreen"],
+);
+
+property(
+  "the CPU waits for the display only in the chosen call",
+  ({ waitsIn }, frames) =>
+    frames.every(({ cpu }) =>
+      cpu.every(({ kind }) => ["work", "sleep", "fence wait", `${waitsIn} wait`].includes(kind)),
+    ),
+  ["fifo"],
+);
+
+property(
+  "starting late never lowers the frame rate, and never adds lag",
+  (settings) => {
+    const [early, late] = STARTS.map((start) => predict({ ...settings, start }));
+    const lag = Number(late.displayLatencyMs) - Number(early.displayLatencyMs);
+    return late.frameMs <= early.frameMs * 1.001 && lag <= ROUNDING;
+  },
+  ["fifo"],
 );

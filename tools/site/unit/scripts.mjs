@@ -16,12 +16,17 @@ function load(file, name) {
 export const model = load("model.js", "SimModel");
 /** @type {typeof SimSummary} */
 export const summary = load("summary.js", "SimSummary");
+/** @type {typeof SimQueue} */
+export const queue = load("queue.js", "SimQueue");
 /** @type {typeof SimTrace} */
 export const trace = load("trace.js", "SimTrace");
 /** @type {typeof SimLanes} */
 export const lanes = load("lanes.js", "SimLanes");
 /** @type {typeof SimPresets} */
 export const presets = load("presets.js", "SimPresets");
+
+/** @type {Call[]} */
+export const CALLS = ["acquire", "present", "submit", "fence"];
 
 /** @type {Settings} */
 export const OFFSCREEN = {
@@ -32,6 +37,8 @@ export const OFFSCREEN = {
   images: 3,
   refreshHz: 60,
   mode: "offscreen",
+  waitsIn: "acquire",
+  start: "early",
 };
 
 /**

@@ -13,9 +13,24 @@ test("a trace gives the figures that it was made from", () => {
     jitter: 0,
     latencyMs: 19,
     displayLatencyMs: null,
-    shownShare: 0,
+    shownMs: null,
   };
   assert.deepEqual(summary.summarise(trace.parse(GOOD).frames), expected);
+});
+
+test("a trace with a display has the time from input to screen", () => {
+  const about = { simulated_display: "50 Hz, waits in fence" };
+  const { frames, simulatedDisplay } = trace.parse(madeUpTrace({ display: true, about }));
+  const { displayLatencyMs, shownMs, latencyMs } = summary.summarise(frames);
+  assert.deepEqual([displayLatencyMs, shownMs, latencyMs], [50, 20, 19]);
+  assert.equal(simulatedDisplay, about.simulated_display);
+  assert.equal(trace.parse(GOOD).simulatedDisplay, null);
+});
+
+test("a long submit is a wait, and not CPU work", () => {
+  const { frames } = trace.parse(madeUpTrace({ slower: 2 }));
+  assert.ok(frames[0].cpu.some((step) => step.kind === "submit wait"));
+  assert.equal(summary.summarise(frames).cpuMs, 20);
 });
 
 test("recording and submit make one bar, and the GPU idles between frames", () => {
@@ -70,10 +85,11 @@ for (const [name, text, message] of BAD) {
 test("with any value replaced, a trace has finite figures or a message of ours", () => {
   const next = model.random(24680);
   const junk = ["null", "[]", "{}", '"x"', "-1", "0.5", "1e300", "9007199254740991"];
-  const values = [...GOOD.matchAll(/(?<=:)(\d+|"[^"]*"|\{"frame[^}]*\})/g)];
+  const good = madeUpTrace({ display: true });
+  const values = [...good.matchAll(/(?<=:)(\d+|"[^"]*"|\{"frame[^}]*\})/g)];
   for (let round = 0; round < 400; round++) {
     const { index, 0: old } = values[Math.floor(next() * values.length)];
-    const text = GOOD.slice(0, index) + junk[round % junk.length] + GOOD.slice(index + old.length);
+    const text = good.slice(0, index) + junk[round % junk.length] + good.slice(index + old.length);
     let frames;
     try {
       frames = trace.parse(text).frames;

@@ -1,12 +1,14 @@
-//! Builds the site with mdBook, from a copy of `docs/` in which the diffs stand side by side.
+//! Builds the site with mdBook, from a copy of `docs/` in which the diffs are HTML.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use pulldown_cmark::{CodeBlockKind, Event, Parser, Tag};
 
 use super::generate::{self, Edition};
+use crate::diff::html;
 use crate::workspace::{self, read, root, write};
 
 const SERIES: &str = "0.5";
@@ -20,6 +22,8 @@ pub fn build() -> Result<PathBuf> {
         let source = docs.join(&file);
         let contents = if file.starts_with("diffs") {
             generate::page(&read(&source)?, Edition::Site)?.into()
+        } else if file.extension().is_some_and(|it| it == "md") {
+            with_coloured_steps(&read(&source)?).into()
         } else {
             fs::read(&source)?
         };
@@ -33,8 +37,28 @@ pub fn build() -> Result<PathBuf> {
         .arg(&site)
         .stdout(std::io::stderr())
         .status();
-    ensure!(status.context("running mdbook")?.success(), "mdbook failed; mend the errors above");
+    ensure!(status.context("running mdbook")?.success(), "mdbook failed; fix the errors above");
     Ok(site.join("index.html"))
+}
+
+/// Replaces each `diff` or `patch` listing by HTML, since mdBook would give it no Rust colours.
+fn with_coloured_steps(page: &str) -> String {
+    let (mut out, mut done) = (String::new(), 0);
+    let mut events = Parser::new(page).into_offset_iter();
+    while let Some((event, place)) = events.next() {
+        if let Event::Start(Tag::CodeBlock(CodeBlockKind::Fenced(language))) = event
+            && ["diff", "patch"].contains(&&*language)
+        {
+            let texts = events.by_ref().map_while(|(event, _)| match event {
+                Event::Text(text) => Some(text.into_string()),
+                _ => None,
+            });
+            out += &page[done..place.start];
+            out += &html::steps(&texts.collect::<String>());
+            done = place.end;
+        }
+    }
+    out + &page[done..]
 }
 
 /// An mdBook of the right series: the learner's, or one of our own in the target folder.

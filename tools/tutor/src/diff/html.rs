@@ -1,91 +1,105 @@
-//! A diff for the site: both files in full, in syntax colours. `docs/site/diff.css` styles it.
-
-use std::fmt::Write;
+//! Diffs for the site, in syntax colours. `docs/site/diff.css` styles them.
+//!
+//! The HTML has no line break in it, so that Markdown takes it as one block.
 
 use pulldown_cmark_escape::{FmtWriter, escape_html};
-use rustc_lexer::{LiteralKind, TokenKind};
 
 use super::FileChange;
-use super::rows::{Line, stretches};
+use super::rows::{Change, Line, Row, one_column, rows, stretches};
+use super::syntax::{Kind, pieces};
+use super::wrap::is_good_break;
 
-const KEYWORDS: &str = "as const else enum false fn for if impl in let loop match mod mut pub ref return self \
-                        Self static struct true unsafe use where while";
-
-/// HTML with no blank line in it, so that Markdown takes it as one block.
+/// Both files in full, with the unchanged parts folded.
 pub fn side_by_side(change: &FileChange) -> String {
-    let [old, new] = change.paths.each_ref().map(|it| escaped(it));
-    let mut out = format!(
-        "<div class=\"sbs\">\n<div class=\"sbs-row sbs-head\"><div>{old}</div><div>{new}</div></div>\n"
-    );
+    let head = [0, 1].map(|side| match change.texts[side].as_str() {
+        "" => String::new(),
+        _ => format!("<div>{}</div>", escaped(&change.paths[side])),
+    });
+    let mut body = String::new();
     for stretch in stretches(change, 3) {
-        if stretch.is_folded {
-            let _ = writeln!(
-                out,
-                "<details><summary>{} lines are the same</summary>",
-                stretch.rows.len()
-            );
-        }
-        for row in &stretch.rows {
-            let [left, right] = [0, 1].map(|side| match &row.sides[side] {
-                None => "<div class=\"sbs-none\"></div>".to_owned(),
-                Some(line) => {
-                    let (class, sign) = if row.is_changed {
-                        [("old", '-'), ("new", '+')][side]
-                    } else {
-                        ("same", ' ')
-                    };
-                    format!(
-                        "<div class=\"sbs-{class}\"><b>{}{sign}</b><span>{}</span></div>",
-                        line.number,
-                        coloured(line)
-                    )
-                }
-            });
-            let _ = writeln!(out, "<div class=\"sbs-row\">{left}{right}</div>");
-        }
-        if stretch.is_folded {
-            out += "</details>\n";
-        }
+        let runs: String =
+            stretch.rows.chunk_by(|a, b| a.is_changed == b.is_changed).map(two_columns).collect();
+        body += &if stretch.is_folded {
+            let count = stretch.rows.len();
+            format!("<details><summary>{count} lines are the same</summary>{runs}</details>")
+        } else {
+            runs
+        };
+    }
+    let class = if change.is_one_sided() { "sbs sbs-one" } else { "sbs sbs-two" };
+    format!(
+        "<div class=\"{class}\"><div class=\"sbs-run sbs-head\">{}</div>{body}</div>\n",
+        head.concat()
+    )
+}
+
+/// Rows that are all changed, or all unchanged. The style sheet can make one column of them.
+fn two_columns(rows: &[Row<'_>]) -> String {
+    let cells = rows.iter().flat_map(|row| {
+        [0, 1].map(|side| match row.side(side) {
+            None => format!("<div class=\"sbs-none\" data-side=\"{side}\"></div>"),
+            Some(it) => cell(it, &format!("data-side=\"{side}\""), &it.1.number.to_string()),
+        })
+    });
+    format!("<div class=\"sbs-run\">{}</div>", cells.collect::<String>())
+}
+
+/// The text of a `diff` listing, in one column. Lines that start with `@@` separate its edits.
+pub fn steps(listing: &str) -> String {
+    let mut lines: &[&str] = &listing.lines().collect::<Vec<_>>();
+    let mut out = String::from("<div class=\"sbs sbs-steps\">");
+    if let [old, new, rest @ ..] = lines
+        && old.starts_with("--- ")
+        && let Some(path) = new.strip_prefix("+++ ")
+    {
+        out += &format!("<div class=\"sbs-head\"><div>{}</div></div>", escaped(path));
+        lines = rest;
+    }
+    for edit in lines.split(|line| line.starts_with("@@")).filter(|it| !it.is_empty()) {
+        let texts = ['+', '-'].map(|other| {
+            let own = edit.iter().filter(|line| !line.starts_with(other));
+            own.map(|line| format!("{}\n", line.strip_prefix([' ', '+', '-']).unwrap_or(line)))
+                .collect()
+        });
+        let change = FileChange { paths: Default::default(), texts };
+        let cells: String =
+            one_column(&rows(&change)).into_iter().map(|it| cell(it, "", "")).collect();
+        out += &format!("<div class=\"sbs-edit\">{cells}</div>");
     }
     out + "</div>\n"
 }
 
-fn coloured(line: &Line<'_>) -> String {
-    let (mut out, mut start) = (String::new(), 0);
-    for token in rustc_lexer::tokenize(line.text) {
-        let end = start + token.len;
-        let text = &line.text[start..end];
-        let class = match token.kind {
-            TokenKind::LineComment | TokenKind::BlockComment { .. } => "comment",
-            TokenKind::Literal {
-                kind: LiteralKind::Int { .. } | LiteralKind::Float { .. },
-                ..
-            } => "number",
-            TokenKind::Literal { .. } => "string",
-            TokenKind::Ident if KEYWORDS.split(' ').any(|it| it == text) => "keyword",
-            TokenKind::Ident if text.starts_with(char::is_uppercase) => "type",
-            _ => "",
+/// The number and the sign are an attribute, so that they are never copied or searched.
+fn cell((change, line): (Change, &Line<'_>), attributes: &str, number: &str) -> String {
+    let (class, tag) = match change {
+        Change::Same => ("same", "span"),
+        Change::Removed => ("old", "del"),
+        Change::Added => ("new", "ins"),
+    };
+    let (mut code, mut before) = (String::new(), ' ');
+    for piece in pieces(line) {
+        let mut html = match piece.kind {
+            Kind::Plain => escaped(piece.text),
+            kind => {
+                let class = format!("hl-{kind:?}").to_lowercase();
+                format!("<span class=\"{class}\">{}</span>", escaped(piece.text))
+            }
         };
-        // A mark may begin or end inside a token, as it does in a comment.
-        let inner = line
-            .marks
-            .iter()
-            .flat_map(|it| [it.start, it.end])
-            .filter(|&at| start < at && at < end);
-        let cuts: Vec<_> = [start].into_iter().chain(inner).chain([end]).collect();
-        for cut in cuts.windows(2) {
-            let mut piece = escaped(&line.text[cut[0]..cut[1]]);
-            if !class.is_empty() {
-                piece = format!("<span class=\"hl-{class}\">{piece}</span>");
-            }
-            if line.marks.iter().any(|it| it.contains(&cut[0])) {
-                piece = format!("<mark>{piece}</mark>");
-            }
-            out += &piece;
+        let is_code = before != ' ' && piece.kind != Kind::Literal;
+        if is_code && piece.text.starts_with(|after| is_good_break(before, after)) {
+            html.insert_str(0, "<wbr>");
         }
-        start = end;
+        before = piece.text.chars().last().unwrap_or(before);
+        // Not `mark`, which is what the search uses, and removes.
+        code += &if piece.is_marked { format!("<{tag}>{html}</{tag}>") } else { html };
     }
-    out.replace("</mark><mark>", "")
+    let code =
+        if code.is_empty() { "<br>".into() } else { code.replace(&format!("</{tag}><{tag}>"), "") };
+    let (sign, indent) = (change.sign(), line.text.chars().take_while(|&c| c == ' ').count());
+    format!(
+        "<div class=\"sbs-line sbs-{class}\" {attributes} data-gutter=\"{number}{sign}\" \
+         style=\"--indent: {indent}ch\">{code}</div> "
+    )
 }
 
 pub fn escaped(text: &str) -> String {
@@ -103,7 +117,8 @@ mod tests {
         let texts = ["let a = \"<b>\";\n".to_owned(), "let a = \"<script>\";\n".to_owned()];
         let html = side_by_side(&FileChange { paths: ["<i>".into(), "b".into()], texts });
         assert!(!html.contains("<script>") && !html.contains("<i>"), "{html}");
-        assert!(html.contains("<mark><span class=\"hl-string\">script</span></mark>"), "{html}");
+        assert!(html.contains("<ins><span class=\"hl-literal\">script</span></ins>"), "{html}");
         assert!(html.contains("<span class=\"hl-keyword\">let</span>"), "{html}");
+        assert!(!steps("--- a\n+++ <i>\n@@\n-<i>\n+\"<i>\"\n").contains("<i>"));
     }
 }

@@ -1,17 +1,21 @@
 //! `cargo tutor diff`, and the comparison that the book shares with it.
 
 pub mod html;
+pub mod page;
+mod pager;
 pub mod rows;
+mod syntax;
 mod terminal;
+mod wrap;
 
 use anyhow::Result;
 use similar::{Algorithm, TextDiff};
 
 pub use terminal::coloured_patch;
 
+use crate::Usage;
 use crate::program::Program;
 use crate::workspace::{self, root};
-use crate::{Usage, show};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -41,8 +45,9 @@ impl FileChange {
         let folders = [old.sources(), new.sources()];
         let mut names: Vec<_> =
             folders.iter().flat_map(|it| workspace::files(&root().join(it))).collect();
-        names.retain(|name| name.extension().is_some_and(|it| it == "rs"));
-        names.sort();
+        names.retain(|name| name.extension().is_some_and(|it| it == "rs" || it == "wgsl"));
+        // The lesson is in renderer.rs, so it comes first.
+        names.sort_by_key(|name| (name != "renderer.rs", name.clone()));
         names.dedup();
         let mut changes = Vec::new();
         for name in names {
@@ -64,12 +69,19 @@ impl FileChange {
             .diff_lines(self.texts[0].as_str(), self.texts[1].as_str())
     }
 
+    /// Whether only one of the two programs has this file.
+    pub fn is_one_sided(&self) -> bool {
+        self.texts.iter().any(String::is_empty)
+    }
+
+    /// The two paths as a patch names them.
+    pub fn headers(&self) -> [&str; 2] {
+        [0, 1].map(|side| if self.texts[side].is_empty() { "/dev/null" } else { &self.paths[side] })
+    }
+
     pub fn unified(&self, context: usize) -> String {
-        self.lines()
-            .unified_diff()
-            .context_radius(context)
-            .header(&self.paths[0], &self.paths[1])
-            .to_string()
+        let [old, new] = self.headers();
+        self.lines().unified_diff().context_radius(context).header(old, new).to_string()
     }
 
     /// How many lines are removed, and how many added.
@@ -98,14 +110,15 @@ pub fn run(args: &Args) -> Result<bool> {
     let changes = FileChange::between(&old, &new)?;
     if changes.is_empty() {
         eprintln!("The sources of {} and {} are the same.", old.title(), new.title());
+        return Ok(true);
     }
-    for change in changes {
-        let text = if args.unified {
-            coloured_patch(&change.unified(context))
-        } else {
-            terminal::side_by_side(&change, context, width.into())
-        };
-        show!("{text}");
-    }
+    let text = |change: &FileChange| match (args.unified, terminal) {
+        // In a pipe or a file it must stay a patch, so no line is wrapped.
+        (true, None) => coloured_patch(&change.unified(context)),
+        (true, Some(_)) => terminal::unified(change, context, width.into()),
+        (false, _) => terminal::side_by_side(change, context, width.into()),
+    };
+    let gap = if args.unified && terminal.is_none() { "\n" } else { "\n\n" };
+    pager::page(&changes.iter().map(text).collect::<Vec<_>>().join(gap));
     Ok(true)
 }

@@ -18,6 +18,32 @@ pub struct Row<'a> {
     pub is_changed: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Same,
+    Removed,
+    Added,
+}
+
+impl Change {
+    pub fn sign(self) -> char {
+        match self {
+            Self::Same => ' ',
+            Self::Removed => '-',
+            Self::Added => '+',
+        }
+    }
+}
+
+impl<'a> Row<'a> {
+    /// The line on one side, and what happened to it. Side 0 is the old one.
+    pub fn side(&self, side: usize) -> Option<(Change, &Line<'a>)> {
+        let change =
+            if self.is_changed { [Change::Removed, Change::Added][side] } else { Change::Same };
+        Some((change, self.sides[side].as_ref()?))
+    }
+}
+
 /// Rows that are all shown, or all folded away.
 pub struct Stretch<'a> {
     pub rows: Vec<Row<'a>>,
@@ -41,7 +67,8 @@ pub fn stretches(change: &FileChange, context: usize) -> Vec<Stretch<'_>> {
     stretches
 }
 
-fn rows(change: &FileChange) -> Vec<Row<'_>> {
+/// Every line of both versions, in order.
+pub fn rows(change: &FileChange) -> Vec<Row<'_>> {
     let lines = change.texts.each_ref().map(|text| text.split_terminator('\n').collect::<Vec<_>>());
     let mut rows = Vec::new();
     for op in change.lines().ops() {
@@ -106,11 +133,26 @@ fn twins(old: &[&str], new: &[&str]) -> Vec<[usize; 2]> {
     pairs
 }
 
+/// The rows as one column: unchanged lines once, and removed lines before the added ones.
+pub fn one_column<'a>(rows: &'a [Row<'a>]) -> Vec<(Change, &'a Line<'a>)> {
+    let mut lines = Vec::new();
+    for run in rows.chunk_by(|a, b| a.is_changed == b.is_changed) {
+        for side in usize::from(!run[0].is_changed)..2 {
+            lines.extend(run.iter().filter_map(|row| row.side(side)));
+        }
+    }
+    lines
+}
+
+pub fn is_in_name(letter: char) -> bool {
+    letter.is_alphanumeric() || letter == '_'
+}
+
 /// The words of each line that the other lacks. Punctuation counts a character at a time.
 fn marks(lines: [&str; 2]) -> [Vec<Range<usize>>; 2] {
-    let is_word = |c: char| c.is_alphanumeric() || c == '_';
     let cuts = lines.map(|line| {
-        let starts_word = |&(at, c): &(usize, char)| !(is_word(c) && line[..at].ends_with(is_word));
+        let starts_word =
+            |&(at, c): &(usize, char)| !(is_in_name(c) && line[..at].ends_with(is_in_name));
         line.char_indices()
             .filter(starts_word)
             .map(|(at, _)| at)
