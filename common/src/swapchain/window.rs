@@ -43,7 +43,7 @@ impl WindowSwapchain {
         // SAFETY: the caller meets the conditions.
         match unsafe { self.api.acquire_next_image(self.handle, ACQUIRE_TIMEOUT, signal, fence) } {
             Ok((index, suboptimal)) => {
-                // The image is ours and the semaphore will signal, so this frame must be drawn.
+                // Even if suboptimal, we have an image and `signal` will signal. So we must draw.
                 self.suboptimal.set(self.suboptimal.get() || suboptimal);
                 Ok(Acquired::Image(ImageIndex(index)))
             }
@@ -62,13 +62,14 @@ impl WindowSwapchain {
         fence: Option<vk::Fence>,
     ) -> Result<Presented> {
         let (waits, swapchains, indices) = ([wait], [self.handle], [image.0]);
-        let mut fences = vk::SwapchainPresentFenceInfoEXT::default().fences(fence.as_slice());
-        let id = self.present_wait.as_ref().map(PresentWait::next_id);
-        let mut ids = vk::PresentIdKHR::default().present_ids(id.as_slice());
         let mut info = vk::PresentInfoKHR::default()
             .wait_semaphores(&waits)
             .swapchains(&swapchains)
             .image_indices(&indices);
+        // Two optional extensions. The chapters use neither unless a flag asks.
+        let mut fences = vk::SwapchainPresentFenceInfoEXT::default().fences(fence.as_slice());
+        let id = self.present_wait.as_ref().map(PresentWait::next_id);
+        let mut ids = vk::PresentIdKHR::default().present_ids(id.as_slice());
         if fence.is_some() {
             info = info.push_next(&mut fences);
         }

@@ -8,9 +8,11 @@ use anyhow::{Result, ensure};
 use clap::Parser;
 
 use crate::compare::Experiment;
+use crate::display::{Layer, Settings};
 use crate::process::Running;
 use crate::program::Program;
 use crate::workspace::{root, write};
+use crate::xserver::XServer;
 use crate::{compare, process};
 
 /// What `--figures` can be narrowed to.
@@ -48,12 +50,18 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
     if !is_wanted("screenshots") {
         return Ok(());
     }
-    shoot("1", "640x360", &folder.join("overlay-1.png"))?;
-    shoot("2", "640x360", &folder.join("overlay-2.png"))?;
-    write(
-        &folder.join("report.txt"),
-        shoot("2", "960x540", &folder.join("scene.png"))?.trim_start(),
-    )
+    for (chapter, size, name) in
+        [("1", "640x400", "overlay-1"), ("2", "640x400", "overlay-2"), ("2", "960x540", "scene")]
+    {
+        screenshot(
+            chapter,
+            size,
+            if quick { 12 } else { 240 },
+            &folder.join(format!("{name}.png")),
+        )?;
+    }
+    let report = run_chapter(Command::new(Program::find("2")?.build()?).arg("--headless"))?;
+    write(&folder.join("report.txt"), report.trim_start())
 }
 
 /// A line with the most memory that a run of `frames` ever had resident.
@@ -75,13 +83,18 @@ fn peak_memory(frames: u32) -> Result<String> {
     Ok(format!("{frames:>6} frames: {:.1} MB on {driver}\n", kilobytes * 1024.0 / 1e6))
 }
 
-/// Saves a chapter's last frame under the default loads, and returns its report.
-fn shoot(chapter: &str, size: &str, path: &Path) -> Result<String> {
+/// Saves a chapter's last frame in a window on the simulated display, under the default loads.
+fn screenshot(chapter: &str, size: &str, frames: u32, path: &Path) -> Result<()> {
     let mut command = Command::new(Program::find(chapter)?.build()?);
-    let finished = process::run(
-        command.args(["--headless", "--size", size, "--screenshot"]).arg(path),
-        Duration::from_secs(120),
-    )?;
-    ensure!(finished.code() == Some(0), "chapter {chapter} failed: {}", finished.summary());
+    command.args(["--size", size, "--frames", &frames.to_string(), "--screenshot"]).arg(path);
+    let server = XServer::private()?;
+    Layer::build()?.add(Settings::default(), server.host(&mut command))?;
+    run_chapter(&mut command).map(drop)
+}
+
+/// Returns the chapter's report.
+fn run_chapter(command: &mut Command) -> Result<String> {
+    let finished = process::run(command, Duration::from_secs(120))?;
+    ensure!(finished.code() == Some(0), "a chapter failed: {}", finished.summary());
     Ok(finished.stdout)
 }
