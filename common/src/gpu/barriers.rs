@@ -30,8 +30,8 @@ pub unsafe fn before_color_attachment(
     image: vk::Image,
 ) {
     let barrier = vk::ImageMemoryBarrier2 {
-        // The submit waits for `image_available` at this stage. Naming the same stage here makes
-        // the layout change wait too, so it cannot happen while the image is still on screen.
+        // The submit waits for `image_available` at this stage. We use the same stage here, so
+        // the layout does not change until the image has left the screen.
         src_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
         src_access_mask: Access::NONE,
         dst_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
@@ -40,7 +40,7 @@ pub unsafe fn before_color_attachment(
         new_layout: Layout::COLOR_ATTACHMENT_OPTIMAL,
         ..whole_image(image, COLOR)
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_image_barrier(device, commands, barrier) };
 }
 
@@ -64,7 +64,7 @@ pub unsafe fn before_depth_attachment(
         new_layout: Layout::ATTACHMENT_OPTIMAL,
         ..whole_image(image, DEPTH)
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_image_barrier(device, commands, barrier) };
 }
 
@@ -80,7 +80,7 @@ pub unsafe fn between_color_passes(device: &ash::Device, commands: vk::CommandBu
         dst_access_mask: Access::COLOR_ATTACHMENT_READ | Access::COLOR_ATTACHMENT_WRITE,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -97,7 +97,7 @@ pub unsafe fn between_depth_passes(device: &ash::Device, commands: vk::CommandBu
             | Access::DEPTH_STENCIL_ATTACHMENT_WRITE,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -115,7 +115,7 @@ pub unsafe fn before_sampling(device: &ash::Device, commands: vk::CommandBuffer,
         new_layout: Layout::SHADER_READ_ONLY_OPTIMAL,
         ..whole_image(image, COLOR)
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_image_barrier(device, commands, barrier) };
 }
 
@@ -132,11 +132,11 @@ pub unsafe fn before_present(device: &ash::Device, commands: vk::CommandBuffer, 
         dst_stage_mask: Stage::NONE,
         dst_access_mask: Access::NONE,
         old_layout: Layout::COLOR_ATTACHMENT_OPTIMAL,
-        // `PRESENT_SRC_KHR` in a window. Offscreen it is `TRANSFER_SRC_OPTIMAL`, for screenshots.
-        new_layout: canvas.present_layout.unwrap_or(Layout::COLOR_ATTACHMENT_OPTIMAL),
+        // For a window's image, this is `PRESENT_SRC_KHR`.
+        new_layout: canvas.final_layout(),
         ..whole_image(canvas.image, COLOR)
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_image_barrier(device, commands, barrier) };
 }
 
@@ -152,7 +152,7 @@ pub(crate) unsafe fn before_gpu_load(device: &ash::Device, commands: vk::Command
         dst_access_mask: Access::SHADER_STORAGE_READ | Access::SHADER_STORAGE_WRITE,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -165,7 +165,7 @@ pub(crate) unsafe fn before_checking_uniforms(device: &ash::Device, commands: vk
         dst_access_mask: Access::NONE,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -178,7 +178,7 @@ pub(crate) unsafe fn before_screenshot(device: &ash::Device, commands: vk::Comma
         dst_access_mask: Access::TRANSFER_READ,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -191,7 +191,7 @@ pub(crate) unsafe fn before_host_read(device: &ash::Device, commands: vk::Comman
         dst_access_mask: Access::HOST_READ,
         ..Default::default()
     };
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { record_memory_barrier(device, commands, barrier) };
 }
 
@@ -216,7 +216,7 @@ unsafe fn record_image_barrier(
 ) {
     let barriers = [barrier];
     let info = vk::DependencyInfo::default().image_memory_barriers(&barriers);
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { device.cmd_pipeline_barrier2(commands, &info) };
 }
 
@@ -227,6 +227,6 @@ unsafe fn record_memory_barrier(
 ) {
     let barriers = [barrier];
     let info = vk::DependencyInfo::default().memory_barriers(&barriers);
-    // SAFETY: the caller meets this module's conditions.
+    // SAFETY: the caller passes a command buffer that is recording, and live objects.
     unsafe { device.cmd_pipeline_barrier2(commands, &info) };
 }

@@ -44,6 +44,11 @@ impl Canvas {
         self.extent
     }
 
+    /// The layout to leave the image in. Offscreen it is `TRANSFER_SRC_OPTIMAL`, for screenshots.
+    pub(super) fn final_layout(&self) -> vk::ImageLayout {
+        self.present_layout.unwrap_or(vk::ImageLayout::COLOR_ATTACHMENT_OPTIMAL)
+    }
+
     /// Begins a pass, sets the viewport and the scissor, calls `draw`, and ends the pass.
     ///
     /// # Safety

@@ -112,7 +112,7 @@ impl Image {
             .view_type(vk::ImageViewType::TYPE_2D)
             .format(format)
             .subresource_range(range);
-        // SAFETY: the caller vouches for the image.
+        // SAFETY: the caller meets the conditions.
         Ok(unsafe {
             gpu.named(gpu.device.create_image_view(&info, None)?, &format!("{name} view"))
         })

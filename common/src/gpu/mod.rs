@@ -217,8 +217,8 @@ impl Gpu {
         if let (Some(debug), Ok(name)) = (&self.debug, CString::new(name)) {
             let info =
                 vk::DebugUtilsObjectNameInfoEXT::default().object_handle(handle).object_name(&name);
-            // SAFETY: the extension is enabled, and the caller vouches for the handle.
-            // A name is a courtesy, so a failure is ignored.
+            // SAFETY: the extension is enabled, and the caller promises a live handle.
+            // A name is only a help for reading messages, so a failure is ignored.
             let _ = unsafe { debug.set_debug_utils_object_name(&info) };
         }
         handle

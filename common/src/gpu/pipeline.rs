@@ -132,7 +132,7 @@ impl<'a> PipelineBuilder<'a> {
                 .dynamic_state(&dynamic)
                 .layout(layout)
                 .push_next(&mut formats);
-            // SAFETY: all that `info` points to is in scope, and the caller vouches for the rest.
+            // SAFETY: all that `info` points to is in scope, and the caller meets the conditions.
             unsafe {
                 gpu.device.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None)
             }

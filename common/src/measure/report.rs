@@ -150,7 +150,7 @@ impl fmt::Display for Report {
         }
         if let Some(threads) = &self.run.lavapipe_threads {
             let why = if self.run.spared_a_core {
-                "to leave the frame loop a core"
+                "so that a core stays free for the loop"
             } else {
                 "as you set it"
             };
@@ -195,7 +195,7 @@ impl Report {
         if self.latency_ms.is_some() {
             writeln!(
                 f,
-                "Latency runs from the end of the acquire to the end of GPU work, short of the display."
+                "Latency runs from the acquire to the end of GPU work. The display adds more."
             )?;
         }
         if self.gpu_clock.is_none() {

@@ -40,10 +40,11 @@ impl WindowSwapchain {
     /// # Safety
     /// As for `Swapchain::acquire`. The swapchain must not be retired, and `fence` may be null.
     pub unsafe fn acquire(&self, signal: vk::Semaphore, fence: vk::Fence) -> Result<Acquired> {
-        // SAFETY: the caller meets the conditions.
+        // SAFETY: the caller has checked that the semaphore is free.
         match unsafe { self.api.acquire_next_image(self.handle, ACQUIRE_TIMEOUT, signal, fence) } {
             Ok((index, suboptimal)) => {
-                // Even if suboptimal, we have an image and `signal` will signal. So we must draw.
+                // The semaphore will signal, and every signal needs a wait. So we must submit this
+                // frame even if the result is SUBOPTIMAL. We remember that for the present.
                 self.suboptimal.set(self.suboptimal.get() || suboptimal);
                 Ok(Acquired::Image(ImageIndex(index)))
             }
@@ -81,8 +82,9 @@ impl WindowSwapchain {
             // that, a later present could block until the window is shown again.
             self.surface.window.pre_present_notify();
         }
-        // SAFETY: the caller meets the conditions.
+        // SAFETY: the caller has acquired the image, and submitted the frame that signals `wait`.
         let out_of_date = match unsafe { self.api.queue_present(self.gpu.present_queue, &info) } {
+            // If this call or the acquire said SUBOPTIMAL, check whether the window has changed.
             Ok(suboptimal) => (self.suboptimal.take() || suboptimal) && self.surface_changed()?,
             Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => true,
             Err(error) => return Err(error.into()),

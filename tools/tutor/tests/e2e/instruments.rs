@@ -129,8 +129,8 @@ fn the_text_report_has_lanes_a_diagnosis_and_the_thread_count() {
         "CPU |",
         "GPU |",
         "Serialised",
-        "short of the display",
-        "leave the frame loop a core",
+        "The display adds more",
+        "a core stays free",
     ] {
         assert!(text.contains(words), "no '{words}' in {text}");
     }
