@@ -1,0 +1,343 @@
+//! Chapter 4, varied: a texture is replaced while frames are in flight.
+
+#[path = "ball.rs"]
+mod ball;
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use ash::vk::{self, AccessFlags2 as Access, ImageLayout as Layout, PipelineStageFlags2 as Stage};
+use ball::Ball;
+use common::{Acquired, PerImage, Presented, Swapchain, Target};
+use common::{Buffer, DepthImage, Image, Scene, UniformBuffer};
+use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+
+/// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
+const MAX_FRAMES_IN_FLIGHT: usize = 2;
+
+/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
+struct FrameData {
+    pool: vk::CommandPool,
+    scene_commands: vk::CommandBuffer,
+    overlay_commands: vk::CommandBuffer,
+    uniforms: UniformBuffer,
+    descriptor_pool: vk::DescriptorPool,
+    /// A new texture's pixels wait here for the GPU to copy them.
+    staging: Buffer,
+    /// Keeps the texture alive for as long as this frame may sample it.
+    texture: Option<Rc<Image>>,
+    fence: vk::Fence,
+    image_available: vk::Semaphore,
+}
+
+pub struct Renderer {
+    gpu: Rc<Gpu>,
+    scene: Scene,
+    ball: Ball,
+    /// The newest texture, and the number that is painted on it.
+    texture: Option<(Rc<Image>, usize)>,
+    depth: DepthImage,
+    swapchain: Swapchain,
+    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
+    /// not for each frame, because no fence tells us when a present has finished with it.
+    render_finished: PerImage<vk::Semaphore>,
+    frames: Vec<FrameData>,
+    /// How many frames have been submitted. `current_frame` picks the slot from this number.
+    frame_number: u64,
+}
+
+impl Renderer {
+    fn current_frame(frames: &mut [FrameData], frame_number: u64) -> &mut FrameData {
+        &mut frames[(frame_number % frames.len() as u64) as usize]
+    }
+
+    /// Replaces the swapchain and what depends on it. The pipelines and every `FrameData` stay.
+    fn rebuild_swapchain(&mut self) -> Result<Next> {
+        let device = &self.gpu.device;
+        // Frames in flight still use the old images, and their presents use the old semaphores.
+        // SAFETY: no other thread uses the queues.
+        unsafe { device.device_wait_idle() }.context("waiting to resize")?;
+
+        // `recreate` passes `oldSwapchain`, so that the driver can reuse its resources.
+        let Some(swapchain) = self.swapchain.recreate()? else {
+            // The window is 0x0. The next acquire will say `OutOfDate` again, and we retry then.
+            return Ok(Next::Continue);
+        };
+        self.swapchain = swapchain;
+        self.depth = DepthImage::new(&self.swapchain)?;
+
+        // The new swapchain may have another number of images.
+        for semaphore in self.render_finished.drain() {
+            // SAFETY: the device is idle.
+            unsafe { device.destroy_semaphore(semaphore, None) };
+        }
+        for image in 0..self.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            self.render_finished.push(create_semaphore(&self.gpu, &name)?);
+        }
+        Ok(Next::Continue)
+    }
+}
+
+impl Lesson for Renderer {
+    const FRAMES_IN_FLIGHT: Option<usize> = Some(MAX_FRAMES_IN_FLIGHT);
+
+    fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, frames_in_flight: usize) -> Result<Self> {
+        let swapchain = Swapchain::new(target)?;
+        let scene = Scene::new(&swapchain)?;
+        let depth = DepthImage::new(&swapchain)?;
+        // Handles start null and are filled in, so that `Drop` can clean up after any failure.
+        let mut this = Self {
+            gpu: gpu.clone(),
+            render_finished: PerImage::default(),
+            frames: Vec::new(),
+            frame_number: 0,
+            texture: None,
+            ball: Ball::new(gpu, swapchain.format(), depth.format())?,
+            depth,
+            swapchain,
+            scene,
+        };
+        for image in 0..this.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            this.render_finished.push(create_semaphore(gpu, &name)?);
+        }
+        for slot in 0..frames_in_flight {
+            let name = |object| format!("slot {slot} {object}");
+            let usage = vk::BufferUsageFlags::TRANSFER_SRC;
+            let data = this.frames.push_mut(FrameData {
+                pool: vk::CommandPool::null(),
+                scene_commands: vk::CommandBuffer::null(),
+                overlay_commands: vk::CommandBuffer::null(),
+                uniforms: UniformBuffer::new(&this.scene, &name("uniforms"))?,
+                descriptor_pool: vk::DescriptorPool::null(),
+                staging: Buffer::new(gpu, &name("staging"), ball::TEXTURE_BYTES, usage)?,
+                texture: None,
+                fence: vk::Fence::null(),
+                image_available: vk::Semaphore::null(),
+            });
+            data.pool = create_pool(gpu, &name("pool"))?;
+            data.scene_commands = allocate_commands(gpu, data.pool, &name("scene commands"))?;
+            data.overlay_commands = allocate_commands(gpu, data.pool, &name("overlay commands"))?;
+            data.descriptor_pool = create_descriptor_pool(gpu, &name("descriptor pool"))?;
+            data.fence = create_fence(gpu, &name("fence"))?;
+            data.image_available = create_semaphore(gpu, &name("image_available"))?;
+        }
+        Ok(this)
+    }
+
+    fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
+        let device = &self.gpu.device;
+        let data = Self::current_frame(&mut self.frames, self.frame_number);
+        let FrameData { pool, fence, image_available, ref uniforms, .. } = *data;
+        let FrameData { scene_commands, overlay_commands, .. } = *data;
+
+        // 1. Wait until the GPU has finished the last frame that used these objects.
+        // SAFETY: the fence is live. Either it is signalled, or a submit will signal it.
+        unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
+            .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
+        frame.mark(Step::FenceWait);
+
+        // Free all of that frame's descriptor sets at once.
+        // SAFETY: only this slot uses the pool, and the fence proves that its frame has finished.
+        unsafe { device.reset_descriptor_pool(data.descriptor_pool, Default::default()) }?;
+        // If that frame was the last to use an old texture, this drops the texture's last `Rc`.
+        // Dropping an `Image` destroys it, its view and its memory at once.
+        data.texture = None;
+
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
+        // SAFETY: the fence proves that the last wait on `image_available` is over.
+        let image = match unsafe { self.swapchain.acquire(image_available) }? {
+            Acquired::Image(image) => image,
+            Acquired::NotReady => return Ok(Next::Continue),
+            // The window has changed. We have not reset the fence, so the next wait will pass.
+            Acquired::OutOfDate => return self.rebuild_swapchain(),
+        };
+        let canvas = self.swapchain.canvas(image);
+        let render_finished = self.render_finished[image];
+        frame.mark(Step::Acquire);
+
+        // 3. Do the CPU's work: update the uniforms and record the commands.
+        let once = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
+        unsafe {
+            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
+            device.reset_fences(&[fence])?;
+            frame.update(uniforms, &canvas);
+            // This resets every buffer in the pool. That is why each slot has its own pool.
+            device.reset_command_pool(pool, vk::CommandPoolResetFlags::empty())?;
+            device.begin_command_buffer(scene_commands, &once)?;
+            frame.record_scene(scene_commands, &self.scene, uniforms, &self.depth, &canvas);
+
+            // Frames in flight still sample the old texture, so new pixels go into a new image.
+            let number = ball::number_at(frame.seconds());
+            let texture = match self.texture.take() {
+                Some((texture, painted)) if painted == number => texture,
+                _ => Rc::new(upload(&self.gpu, scene_commands, &data.staging, number)?),
+            };
+            self.texture = Some((texture.clone(), number));
+            let texture = data.texture.insert(texture);
+
+            // No frame in flight can be using a new set, so we may write to it.
+            let set = allocate_set(&self.gpu, data.descriptor_pool, self.ball.set_layout)?;
+            let images = [vk::DescriptorImageInfo::default()
+                .image_view(texture.view())
+                .image_layout(Layout::SHADER_READ_ONLY_OPTIMAL)];
+            let write = vk::WriteDescriptorSet::default().dst_set(set).image_info(&images);
+            let write = write.descriptor_type(vk::DescriptorType::SAMPLED_IMAGE);
+            device.update_descriptor_sets(&[write], &[]);
+            frame.record_pass(scene_commands, &canvas, Some(&self.depth), || {
+                self.ball.record(scene_commands, &self.scene, frame.camera(&canvas), set);
+            });
+            device.end_command_buffer(scene_commands)?;
+            device.begin_command_buffer(overlay_commands, &once)?;
+            frame.record_overlay(overlay_commands, &canvas);
+            device.end_command_buffer(overlay_commands)?;
+        }
+        frame.mark(Step::Record);
+
+        // 4. Submit. This only queues the work; the fence will say when it is done.
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
+        let buffers = [scene_commands, overlay_commands]
+            .map(|commands| vk::CommandBufferSubmitInfo::default().command_buffer(commands));
+        let signals = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(render_finished)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default()
+            .wait_semaphore_infos(&waits)
+            .command_buffer_infos(&buffers)
+            .signal_semaphore_infos(&signals);
+        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
+        // present no longer uses `render_finished`.
+        unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
+        frame.mark(Step::Submit);
+        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
+        self.frame_number += 1;
+
+        // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
+        // SAFETY: we acquired the image, and the submit above signals `render_finished`.
+        let presented = unsafe { self.swapchain.present(image, render_finished) }?;
+        frame.mark(Step::Present);
+        match presented {
+            Presented::Queued => Ok(Next::Continue),
+            // The window has changed. This frame was submitted, so it will still finish.
+            Presented::OutOfDate => self.rebuild_swapchain(),
+        }
+    }
+}
+
+impl Drop for Renderer {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
+        unsafe {
+            // Wait for the presents too, which have no fence. Even if this fails, we must clean up.
+            let _ = device.device_wait_idle();
+            for semaphore in self.render_finished.drain() {
+                device.destroy_semaphore(semaphore, None);
+            }
+            for data in &self.frames {
+                device.destroy_fence(data.fence, None);
+                device.destroy_semaphore(data.image_available, None);
+                device.destroy_command_pool(data.pool, None);
+                device.destroy_descriptor_pool(data.descriptor_pool, None);
+            }
+        }
+    }
+}
+
+/// Makes a texture, and records the copy that fills it.
+///
+/// # Safety
+/// `commands` must be recording, outside any pass. The GPU must not be using `staging`.
+unsafe fn upload(
+    gpu: &Rc<Gpu>,
+    commands: vk::CommandBuffer,
+    staging: &Buffer,
+    number: usize,
+) -> Result<Image> {
+    let usage = vk::ImageUsageFlags::TRANSFER_DST | vk::ImageUsageFlags::SAMPLED;
+    let texture = Image::new(gpu, "texture", ball::TEXTURE_FORMAT, ball::TEXTURE_EXTENT, usage)?;
+    let (device, image, layout) = (&gpu.device, texture.handle(), Layout::TRANSFER_DST_OPTIMAL);
+    let range = texture.subresource_range();
+    let whole = vk::ImageMemoryBarrier2::default().image(image).subresource_range(range);
+    // The image is new, so there is no earlier work to wait for.
+    let before = [whole
+        .dst_stage_mask(Stage::COPY)
+        .dst_access_mask(Access::TRANSFER_WRITE)
+        .old_layout(Layout::UNDEFINED)
+        .new_layout(layout)];
+    // This holds back the fragment shaders of this frame, and of every later frame too.
+    let after = [whole
+        .src_stage_mask(Stage::COPY)
+        .src_access_mask(Access::TRANSFER_WRITE)
+        .dst_stage_mask(Stage::FRAGMENT_SHADER)
+        .dst_access_mask(Access::SHADER_SAMPLED_READ)
+        .old_layout(layout)
+        .new_layout(Layout::SHADER_READ_ONLY_OPTIMAL)];
+    let layers = vk::ImageSubresourceLayers::default().aspect_mask(range.aspect_mask);
+    let region = vk::BufferImageCopy::default().image_subresource(layers.layer_count(1));
+    let region = region.image_extent(ball::TEXTURE_EXTENT.into());
+    let info = vk::DependencyInfo::default();
+    // SAFETY: the caller meets the conditions. Its slot keeps both objects until the fence signals.
+    unsafe {
+        staging.write(0, &ball::paint(number));
+        device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&before));
+        device.cmd_copy_buffer_to_image(commands, staging.handle(), image, layout, &[region]);
+        device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&after));
+    }
+    Ok(texture)
+}
+
+fn create_descriptor_pool(gpu: &Gpu, name: &str) -> Result<vk::DescriptorPool> {
+    // Room for all that one frame needs. We never free a single set, so the pool needs no flags.
+    let size = vk::DescriptorPoolSize::default().ty(vk::DescriptorType::SAMPLED_IMAGE);
+    let sizes = [size.descriptor_count(1)];
+    let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+    // SAFETY: the device is live, and so is the new pool.
+    unsafe { Ok(gpu.named(gpu.device.create_descriptor_pool(&info, None)?, name)) }
+}
+
+fn allocate_set(
+    gpu: &Gpu,
+    pool: vk::DescriptorPool,
+    layout: vk::DescriptorSetLayout,
+) -> Result<vk::DescriptorSet> {
+    let (layouts, mut set) = ([layout], vk::DescriptorSet::null());
+    let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
+    // The raw function, because ash's wrapper would allocate a `Vec` in every frame.
+    let allocate = gpu.device.fp_v1_0().allocate_descriptor_sets;
+    // SAFETY: the pool and the layout are live, and `set` has room for the one handle.
+    Ok(unsafe { allocate(gpu.device.handle(), &info, &mut set) }.result_with_success(set)?)
+}
+
+fn create_fence(gpu: &Gpu, name: &str) -> Result<vk::Fence> {
+    // Signalled, because the first wait comes before the first submit.
+    let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
+    // SAFETY: the device is live, and so is the new fence.
+    unsafe { Ok(gpu.named(gpu.device.create_fence(&info, None)?, name)) }
+}
+
+fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
+    let info = vk::SemaphoreCreateInfo::default();
+    // SAFETY: the device is live, and so is the new semaphore.
+    unsafe { Ok(gpu.named(gpu.device.create_semaphore(&info, None)?, name)) }
+}
+
+fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
+    let info = vk::CommandPoolCreateInfo::default()
+        // A hint that the buffers are short-lived. We reset the pool, never a single buffer.
+        .flags(vk::CommandPoolCreateFlags::TRANSIENT)
+        .queue_family_index(gpu.queue_family);
+    // SAFETY: the device is live and has this queue family.
+    unsafe { Ok(gpu.named(gpu.device.create_command_pool(&info, None)?, name)) }
+}
+
+fn allocate_commands(gpu: &Gpu, pool: vk::CommandPool, name: &str) -> Result<vk::CommandBuffer> {
+    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+    // SAFETY: the pool is live. Destroying it frees the buffer too.
+    unsafe { Ok(gpu.named(gpu.device.allocate_command_buffers(&info)?[0], name)) }
+}

@@ -1,0 +1,314 @@
+//! Chapter 4, varied: the CPU reads back which object is under the pointer, without a stall.
+
+#[path = "picking.rs"]
+mod picking;
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use ash::vk::{self, AccessFlags2 as Access, ImageLayout as Layout, PipelineStageFlags2 as Stage};
+use common::{Acquired, PerImage, Presented, Swapchain, Target};
+use common::{Buffer, Canvas, DepthImage, Scene, UniformBuffer};
+use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+use picking::Picking;
+
+/// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
+const MAX_FRAMES_IN_FLIGHT: usize = 2;
+
+/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
+struct FrameData {
+    pool: vk::CommandPool,
+    scene_commands: vk::CommandBuffer,
+    overlay_commands: vk::CommandBuffer,
+    uniforms: UniformBuffer,
+    /// The GPU copies its answer here: an object's number, and the number of the frame that asked.
+    readback: Buffer,
+    fence: vk::Fence,
+    image_available: vk::Semaphore,
+}
+
+pub struct Renderer {
+    gpu: Rc<Gpu>,
+    scene: Scene,
+    picking: Picking,
+    /// The greatest age of any answer so far, in frames. It is only for the caption.
+    oldest_answer: Cell<u32>,
+    depth: DepthImage,
+    swapchain: Swapchain,
+    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
+    /// not for each frame, because no fence tells us when a present has finished with it.
+    render_finished: PerImage<vk::Semaphore>,
+    frames: Vec<FrameData>,
+    /// How many frames have been submitted. `current_frame` picks the slot from this number.
+    frame_number: u64,
+}
+
+impl Renderer {
+    fn current_frame(&self) -> &FrameData {
+        &self.frames[(self.frame_number % self.frames.len() as u64) as usize]
+    }
+
+    /// Draws the pixel under the pointer, and copies it into this slot's readback buffer.
+    ///
+    /// # Safety
+    /// `commands` must belong to this slot, and be recording outside any pass.
+    unsafe fn record_question(&self, commands: vk::CommandBuffer, frame: &Frame, canvas: &Canvas) {
+        let (device, buffer) = (&self.gpu.device, self.current_frame().readback.handle());
+        let (image, range) = (self.picking.pixel.handle(), self.picking.pixel.subresource_range());
+        let whole = vk::ImageMemoryBarrier2::default().image(image).subresource_range(range);
+        // Only the GPU touches the image, so all frames share it. This frame must wait until the
+        // previous frame has copied from it.
+        let before_drawing = [whole
+            .src_stage_mask(Stage::COPY)
+            .dst_stage_mask(Stage::COLOR_ATTACHMENT_OUTPUT)
+            .dst_access_mask(Access::COLOR_ATTACHMENT_WRITE)
+            .old_layout(Layout::UNDEFINED)
+            .new_layout(Layout::COLOR_ATTACHMENT_OPTIMAL)];
+        let layout = Layout::TRANSFER_SRC_OPTIMAL;
+        let before_copy = [whole
+            .src_stage_mask(Stage::COLOR_ATTACHMENT_OUTPUT)
+            .src_access_mask(Access::COLOR_ATTACHMENT_WRITE)
+            .dst_stage_mask(Stage::COPY)
+            .dst_access_mask(Access::TRANSFER_READ)
+            .old_layout(Layout::COLOR_ATTACHMENT_OPTIMAL)
+            .new_layout(layout)];
+        // The fence says that the copy has finished. Only this barrier lets the CPU see its result.
+        let to_host = [vk::MemoryBarrier2::default()
+            .src_stage_mask(Stage::COPY)
+            .src_access_mask(Access::TRANSFER_WRITE)
+            .dst_stage_mask(Stage::HOST)
+            .dst_access_mask(Access::HOST_READ)];
+        let layers = vk::ImageSubresourceLayers::default().aspect_mask(range.aspect_mask);
+        let region = vk::BufferImageCopy::default()
+            .image_subresource(layers.layer_count(1))
+            .image_extent(vk::Extent3D { width: 1, height: 1, depth: 1 });
+        let (info, number) = (vk::DependencyInfo::default(), self.frame_number as u32);
+        // SAFETY: the caller meets the condition, and each barrier sets the layout for what follows.
+        unsafe {
+            device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&before_drawing));
+            self.picking.record_pick(commands, &self.scene, frame, canvas, number);
+            device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&before_copy));
+            device.cmd_copy_image_to_buffer(commands, image, layout, buffer, &[region]);
+            device.cmd_pipeline_barrier2(commands, &info.memory_barriers(&to_host));
+        }
+    }
+
+    /// The object that this slot's last frame found under the pointer.
+    ///
+    /// # Safety
+    /// That frame must have finished.
+    unsafe fn read_answer(&self, frame: &mut Frame) -> Option<u32> {
+        // In its first frame a slot has asked nothing yet, though its fence is signalled.
+        if self.frame_number < self.frames.len() as u64 {
+            return None;
+        }
+        let mut answer = [0_u32; 2];
+        // SAFETY: the caller meets the condition, and that frame recorded the barrier to the host.
+        unsafe { self.current_frame().readback.read(0, &mut answer) };
+        let [object, asked_in_frame] = answer;
+        let age = (self.frame_number as u32).wrapping_sub(asked_in_frame);
+        self.oldest_answer.update(|oldest| oldest.max(age));
+        picking::set_caption(frame, object, age, self.oldest_answer.get());
+        Some(object)
+    }
+
+    /// Replaces the swapchain and what depends on it. The pipelines and every `FrameData` stay.
+    fn rebuild_swapchain(&mut self) -> Result<Next> {
+        let device = &self.gpu.device;
+        // Frames in flight still use the old images, and their presents use the old semaphores.
+        // SAFETY: no other thread uses the queues.
+        unsafe { device.device_wait_idle() }.context("waiting to resize")?;
+
+        // `recreate` passes `oldSwapchain`, so that the driver can reuse its resources.
+        let Some(swapchain) = self.swapchain.recreate()? else {
+            // The window is 0x0. The next acquire will say `OutOfDate` again, and we retry then.
+            return Ok(Next::Continue);
+        };
+        self.swapchain = swapchain;
+        self.depth = DepthImage::new(&self.swapchain)?;
+
+        // The new swapchain may have another number of images.
+        for semaphore in self.render_finished.drain() {
+            // SAFETY: the device is idle.
+            unsafe { device.destroy_semaphore(semaphore, None) };
+        }
+        for image in 0..self.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            self.render_finished.push(create_semaphore(&self.gpu, &name)?);
+        }
+        Ok(Next::Continue)
+    }
+}
+
+impl Lesson for Renderer {
+    const FRAMES_IN_FLIGHT: Option<usize> = Some(MAX_FRAMES_IN_FLIGHT);
+
+    fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, frames_in_flight: usize) -> Result<Self> {
+        let swapchain = Swapchain::new(target)?;
+        let scene = Scene::new(&swapchain)?;
+        let depth = DepthImage::new(&swapchain)?;
+        // Handles start null and are filled in, so that `Drop` can clean up after any failure.
+        let mut this = Self {
+            gpu: gpu.clone(),
+            render_finished: PerImage::default(),
+            frames: Vec::new(),
+            frame_number: 0,
+            oldest_answer: Cell::new(0),
+            picking: Picking::new(gpu, swapchain.format(), depth.format())?,
+            depth,
+            swapchain,
+            scene,
+        };
+        for image in 0..this.swapchain.image_count() {
+            let name = format!("image {image} render_finished");
+            this.render_finished.push(create_semaphore(gpu, &name)?);
+        }
+        for slot in 0..frames_in_flight {
+            let name = |object| format!("slot {slot} {object}");
+            let usage = vk::BufferUsageFlags::TRANSFER_DST;
+            let data = this.frames.push_mut(FrameData {
+                pool: vk::CommandPool::null(),
+                scene_commands: vk::CommandBuffer::null(),
+                overlay_commands: vk::CommandBuffer::null(),
+                uniforms: UniformBuffer::new(&this.scene, &name("uniforms"))?,
+                readback: Buffer::new(gpu, &name("readback"), size_of::<[u32; 2]>(), usage)?,
+                fence: vk::Fence::null(),
+                image_available: vk::Semaphore::null(),
+            });
+            data.pool = create_pool(gpu, &name("pool"))?;
+            data.scene_commands = allocate_commands(gpu, data.pool, &name("scene commands"))?;
+            data.overlay_commands = allocate_commands(gpu, data.pool, &name("overlay commands"))?;
+            data.fence = create_fence(gpu, &name("fence"))?;
+            data.image_available = create_semaphore(gpu, &name("image_available"))?;
+        }
+        Ok(this)
+    }
+
+    fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
+        let device = &self.gpu.device;
+        let &FrameData { pool, fence, image_available, ref uniforms, .. } = self.current_frame();
+        let &FrameData { scene_commands, overlay_commands, .. } = self.current_frame();
+
+        // 1. Wait until the GPU has finished the last frame that used these objects.
+        // SAFETY: the fence is live. Either it is signalled, or a submit will signal it.
+        unsafe { device.wait_for_fences(&[fence], true, FENCE_TIMEOUT) }
+            .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
+        frame.mark(Step::FenceWait);
+
+        // SAFETY: the fence proves that this slot's last copy has finished.
+        let picked = unsafe { self.read_answer(frame) };
+
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
+        // SAFETY: the fence proves that the last wait on `image_available` is over.
+        let image = match unsafe { self.swapchain.acquire(image_available) }? {
+            Acquired::Image(image) => image,
+            Acquired::NotReady => return Ok(Next::Continue),
+            // The window has changed. We have not reset the fence, so the next wait will pass.
+            Acquired::OutOfDate => return self.rebuild_swapchain(),
+        };
+        let canvas = self.swapchain.canvas(image);
+        let render_finished = self.render_finished[image];
+        frame.mark(Step::Acquire);
+
+        // 3. Do the CPU's work: update the uniforms and record the commands.
+        let once = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
+        unsafe {
+            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
+            device.reset_fences(&[fence])?;
+            frame.update(uniforms, &canvas);
+            // This resets every buffer in the pool. That is why each slot has its own pool.
+            device.reset_command_pool(pool, vk::CommandPoolResetFlags::empty())?;
+            device.begin_command_buffer(scene_commands, &once)?;
+            frame.record_scene(scene_commands, &self.scene, uniforms, &self.depth, &canvas);
+            frame.record_pass(scene_commands, &canvas, Some(&self.depth), || {
+                self.picking.record_glow(scene_commands, &self.scene, frame, &canvas, picked);
+            });
+            self.record_question(scene_commands, frame, &canvas);
+            device.end_command_buffer(scene_commands)?;
+            device.begin_command_buffer(overlay_commands, &once)?;
+            frame.record_overlay(overlay_commands, &canvas);
+            device.end_command_buffer(overlay_commands)?;
+        }
+        frame.mark(Step::Record);
+
+        // 4. Submit. This only queues the work; the fence will say when it is done.
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
+        let buffers = [scene_commands, overlay_commands]
+            .map(|commands| vk::CommandBufferSubmitInfo::default().command_buffer(commands));
+        let signals = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(render_finished)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let submit = vk::SubmitInfo2::default()
+            .wait_semaphore_infos(&waits)
+            .command_buffer_infos(&buffers)
+            .signal_semaphore_infos(&signals);
+        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
+        // present no longer uses `render_finished`.
+        unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
+        frame.mark(Step::Submit);
+        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
+        self.frame_number += 1;
+
+        // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
+        // SAFETY: we acquired the image, and the submit above signals `render_finished`.
+        let presented = unsafe { self.swapchain.present(image, render_finished) }?;
+        frame.mark(Step::Present);
+        match presented {
+            Presented::Queued => Ok(Next::Continue),
+            // The window has changed. This frame was submitted, so it will still finish.
+            Presented::OutOfDate => self.rebuild_swapchain(),
+        }
+    }
+}
+
+impl Drop for Renderer {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        // SAFETY: after the wait nothing is in use, and destroying a null handle does nothing.
+        unsafe {
+            // Wait for the presents too, which have no fence. Even if this fails, we must clean up.
+            let _ = device.device_wait_idle();
+            for semaphore in self.render_finished.drain() {
+                device.destroy_semaphore(semaphore, None);
+            }
+            for data in &self.frames {
+                device.destroy_fence(data.fence, None);
+                device.destroy_semaphore(data.image_available, None);
+                device.destroy_command_pool(data.pool, None);
+            }
+        }
+    }
+}
+
+fn create_fence(gpu: &Gpu, name: &str) -> Result<vk::Fence> {
+    // Signalled, because the first wait comes before the first submit.
+    let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
+    // SAFETY: the device is live, and so is the new fence.
+    unsafe { Ok(gpu.named(gpu.device.create_fence(&info, None)?, name)) }
+}
+
+fn create_semaphore(gpu: &Gpu, name: &str) -> Result<vk::Semaphore> {
+    let info = vk::SemaphoreCreateInfo::default();
+    // SAFETY: the device is live, and so is the new semaphore.
+    unsafe { Ok(gpu.named(gpu.device.create_semaphore(&info, None)?, name)) }
+}
+
+fn create_pool(gpu: &Gpu, name: &str) -> Result<vk::CommandPool> {
+    let info = vk::CommandPoolCreateInfo::default()
+        // A hint that the buffers are short-lived. We reset the pool, never a single buffer.
+        .flags(vk::CommandPoolCreateFlags::TRANSIENT)
+        .queue_family_index(gpu.queue_family);
+    // SAFETY: the device is live and has this queue family.
+    unsafe { Ok(gpu.named(gpu.device.create_command_pool(&info, None)?, name)) }
+}
+
+fn allocate_commands(gpu: &Gpu, pool: vk::CommandPool, name: &str) -> Result<vk::CommandBuffer> {
+    let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+    // SAFETY: the pool is live. Destroying it frees the buffer too.
+    unsafe { Ok(gpu.named(gpu.device.allocate_command_buffers(&info)?[0], name)) }
+}
