@@ -7,16 +7,16 @@
 //! - `diff PROGRAM`: its whole diff, side by side in the site
 //! - `file FILE LANGUAGE`: a whole file
 //! - `table EXPERIMENT`: the figures in `docs/figures/`
-//! - `flags`, `help SUBCOMMAND`, `scenarios`, `mistakes`: what the programs say of themselves
+//! - `mistake NAME`, `mistakes [contents]`: one mistake's page, or a list of them all
+//! - `flags`, `help SUBCOMMAND`, `scenarios`: what the programs say of themselves
 
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::steps;
+use super::{mistakes, steps};
 use crate::compare::results::Results;
 use crate::diff::{FileChange, html};
-use crate::lab::mistakes;
 use crate::program::Program;
 use crate::stress::scenarios;
 use crate::workspace::{read, root};
@@ -83,33 +83,20 @@ fn part(words: &[&str], edition: Edition) -> Result<String> {
                 scenarios::all(0).iter().map(row).collect::<String>()
             )
         }
-        ["mistakes"] => {
-            let row = |it: &mistakes::Mistake| {
-                format!(
-                    "| [`{0}`](mistakes/{0}.md) | {1} | {2} |\n",
-                    it.name, it.chapter, it.summary
-                )
-            };
-            format!(
-                "| mistake | chapter | what you see |\n|---|---|---|\n{}",
-                mistakes::ALL.iter().map(row).collect::<String>()
-            )
-        }
+        ["mistakes"] => mistakes::table()?,
+        ["mistakes", "contents"] => mistakes::contents(),
+        ["mistake", name] => mistakes::page(name)?,
         _ => bail!("nothing of that name can be generated"),
     })
 }
 
-/// The change from the program before `name` to it.
+/// How `renderer.rs` changes from the program before `name`. A page's steps cover only that file.
 pub fn change(name: &str) -> Result<FileChange> {
     let program = Program::find(name)?;
-    let mut changes =
+    let changes =
         FileChange::between(&program.before().context("nothing comes before it")?, &program)?;
-    ensure!(
-        changes.len() == 1,
-        "{} must differ from the one before in exactly one file",
-        program.title()
-    );
-    Ok(changes.remove(0))
+    let renderer = changes.into_iter().find(|it| it.paths[1].ends_with("/renderer.rs"));
+    renderer.with_context(|| format!("{} does not change renderer.rs", program.title()))
 }
 
 /// The options that `command` lists.

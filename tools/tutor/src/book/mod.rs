@@ -3,6 +3,7 @@
 mod figures;
 mod generate;
 pub mod links;
+mod mistakes;
 mod site;
 mod steps;
 

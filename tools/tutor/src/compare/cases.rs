@@ -16,6 +16,7 @@ use crate::{process, workspace};
 /// `chosen` replaces the programs that the experiment would take by itself.
 pub fn cases(
     experiment: Experiment,
+    bench: &Bench,
     chosen: &[Program],
     calibration: &Calibration,
 ) -> Result<Vec<Case>> {
@@ -97,7 +98,7 @@ pub fn cases(
                 Case { label: "instruments and overlay".to_owned(), ..case(program, "")? },
             ])
         }
-        Experiment::Stalls => super::stalls::cases(chosen, calibration),
+        Experiment::Stalls => super::stalls::cases(bench, chosen, calibration),
         Experiment::Pools | Experiment::Latency => unreachable!("these measure in their own way"),
         Experiment::Chapters | Experiment::Window => {
             let usual: &[&str] = if experiment == Experiment::Window {

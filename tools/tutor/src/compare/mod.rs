@@ -74,6 +74,7 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
         [Experiment::Pools] if !programs.is_empty() => {
             bail!(Usage("pools is a benchmark of its own; leave out the chapters".into()))
         }
+        [Experiment::Stalls] => stalls::programs(&programs).map(|_| Experiment::Stalls)?,
         [experiment] => experiment,
         _ => bail!(Usage("name one experiment at a time".into())),
     };
@@ -104,7 +105,7 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
         eprintln!("Calibrating the loads. Leave the machine alone until the table appears.");
         let calibration = bench.calibrate(&serial)?;
         let rows = bench.measure(
-            &cases::cases(experiment, &programs, &calibration)?,
+            &cases::cases(experiment, &bench, &programs, &calibration)?,
             experiment == Experiment::Overhead,
         )?;
         Results {

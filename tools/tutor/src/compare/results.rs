@@ -113,11 +113,10 @@ impl Results {
             Experiment::Resize => &[LONGEST, FRAME, SPREAD],
             Experiment::Overhead => &[OUTSIDE, ADDED, FRAME, SPREAD],
             Experiment::Window => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
-            Experiment::Chapters
-            | Experiment::Sweep
-            | Experiment::Jitter
-            | Experiment::Stalls
-            | Experiment::Latency => &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD],
+            Experiment::Stalls => &[FRAME, SPEED_UP, LONGEST, CPU, GPU, SPREAD],
+            Experiment::Chapters | Experiment::Sweep | Experiment::Jitter | Experiment::Latency => {
+                &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD]
+            }
         };
         let header = [String::new()].into_iter().chain(columns.iter().map(|it| it.0.to_owned()));
         let mut lines: Vec<Vec<String>> = vec![header.collect()];

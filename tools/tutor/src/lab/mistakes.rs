@@ -1,9 +1,13 @@
-//! The mistakes, the conditions that expose each, and what should then be seen.
+//! What a mistake is: a patch, the conditions that expose it, its symptom and its explanation.
+
+mod all;
 
 use anyhow::Result;
 
+pub use all::ALL;
+
 use crate::Usage;
-use crate::faults::{Fault, Rule};
+use crate::faults::Rule;
 use crate::workspace::{self, root};
 
 /// What a learner may predict.
@@ -43,166 +47,31 @@ impl Symptom {
     }
 }
 
+/// All that is known about one mistake, apart from its patch. The longer texts are Markdown.
 pub struct Mistake {
     pub name: &'static str,
+    pub title: &'static str,
+    /// The chapter or variation that it is made in, as `cargo tutor run` takes it.
     pub chapter: &'static str,
+    /// What you see, in a few words, for lists.
     pub summary: &'static str,
-    pub symptom: Symptom,
+    /// What the patch does.
+    pub change: &'static str,
+    /// The flags of a run that exposes it.
     pub flags: &'static str,
     /// Rules for the fault layer. With any, the run needs a window.
     pub faults: &'static [Rule],
     pub needs_modern_layer: bool,
+    /// What the lab looks for in that run.
+    pub symptom: Symptom,
+    pub what_happens: &'static str,
+    pub cause: &'static str,
+    pub fix: &'static str,
     pub hint: &'static str,
 }
 
 /// The GPU is by far the slower, so the CPU is sure to get ahead of it.
 pub const GPU_BOUND: &str = "--cpu-ms 2 --gpu-ms 20";
-const RESIZING: &str = "--cpu-ms 2 --gpu-ms 20 --resize-every 10";
-// These two destroy things in the first frames. Later, offscreen, layer 1.3.239 may count a frame
-// in flight as finished because its semaphore has been signalled. It then lets the destruction
-// through in silence, and the driver can crash.
-const RESIZING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --resize-every 2";
-const EXITING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --frames 2";
-/// Equal loads, where losing the overlap costs the most.
-const BALANCED: &str = "--cpu-ms 15 --gpu-ms 15";
-
-const fn mistake(
-    name: &'static str,
-    chapter: &'static str,
-    summary: &'static str,
-    symptom: Symptom,
-    hint: &'static str,
-) -> Mistake {
-    Mistake {
-        name,
-        chapter,
-        summary,
-        symptom,
-        flags: GPU_BOUND,
-        faults: &[],
-        needs_modern_layer: false,
-        hint,
-    }
-}
-
-pub const ALL: [Mistake; 13] = [
-    mistake(
-        "unsignalled-fence",
-        "1",
-        "the first frame never starts",
-        Symptom::Deadlock("waiting for the fence"),
-        "What is the first thing that the first frame does, and who could have made that succeed?",
-    ),
-    Mistake {
-        flags: RESIZING,
-        ..mistake(
-            "reset-before-acquire",
-            "4",
-            "all is well until one acquire fails; then a deadlock",
-            Symptom::Deadlock("waiting for the fence in frame 10"),
-            "Follow each early return in `draw`. In what state does it leave the fence?",
-        )
-    },
-    Mistake {
-        flags: BALANCED,
-        ..mistake(
-            "shared-fence",
-            "2",
-            "the overlap is gone",
-            Symptom::NoOverlap,
-            "Which frame does the wait in `draw` wait for? Which one should it?",
-        )
-    },
-    mistake(
-        "shared-command-buffer",
-        "2",
-        "a buffer is reset while pending",
-        Symptom::Validation("vkResetCommandBuffer-commandBuffer-00045"),
-        "The fence vouches for one slot's objects. Is everything that `draw` rewrites among them?",
-    ),
-    mistake(
-        "shared-uniforms",
-        "2",
-        "validation is silent, yet frames read another frame's data",
-        Symptom::OverwrittenUniforms,
-        "The CPU writes more than commands. Who else may be reading that memory?",
-    ),
-    mistake(
-        "present-semaphore-per-slot",
-        "2",
-        "the bug that most tutorials ship",
-        Symptom::SwapchainCheck("its semaphore was signalled again"),
-        "A fence says nothing about a present. What does prove that a present has done its waiting?",
-    ),
-    mistake(
-        "slot-as-image-index",
-        "2",
-        "the wrong image is drawn to",
-        Symptom::SwapchainCheck("the frame drew to another"),
-        "Two numbers in `draw` start out alike: 0, 1, and then? Who chooses each?",
-    ),
-    mistake(
-        "reset-pool-before-wait",
-        "3",
-        "a pool is reset under the GPU",
-        Symptom::Validation("vkResetCommandPool-commandPool-00040"),
-        "At which line of `draw` do you first know that the GPU has finished with this slot?",
-    ),
-    Mistake {
-        needs_modern_layer: true,
-        ..mistake(
-            "missing-depth-barrier",
-            "2",
-            "a hazard between two frames on the shared depth image",
-            Symptom::Validation("SYNC-HAZARD-WRITE-AFTER-WRITE"),
-            "Look for the depth image's barrier in `common`. Who used the image last, in which stages, and how?",
-        )
-    },
-    Mistake {
-        flags: BALANCED,
-        ..mistake(
-            "wait-idle-every-frame",
-            "2",
-            "correct, and as slow as chapter 1",
-            Symptom::NoOverlap,
-            "Count the places in `draw` where the CPU waits. How many does it need?",
-        )
-    },
-    Mistake {
-        flags: EXITING_EARLY,
-        ..mistake(
-            "no-wait-at-exit",
-            "2",
-            "objects are destroyed while in use",
-            Symptom::Validation("VUID-vkDestroy"),
-            "When the last `draw` returns, where is that frame?",
-        )
-    },
-    Mistake {
-        flags: RESIZING_EARLY,
-        ..mistake(
-            "resize-without-wait",
-            "4",
-            "objects are destroyed while in use, during a resize",
-            Symptom::Validation("VUID-vkDestroyImage"),
-            "The fence in `draw` covered one slot. What about the others?",
-        )
-    },
-    Mistake {
-        faults: &[
-            Fault::ChangingImageCount.always(),
-            Fault::ReversedImages.always(),
-            Fault::AcquireOutOfDate.at(&[10]),
-        ],
-        ..mistake(
-            "stale-image-count",
-            "4",
-            "a crash when a new swapchain has more images",
-            Symptom::Panic("index out of bounds"),
-            "List what `new` derives from the swapchain. Does the rebuild renew all of it?",
-        )
-    },
-];
 
 impl Mistake {
     pub fn find(name: &str) -> Result<&'static Self> {
@@ -222,9 +91,45 @@ impl Mistake {
         workspace::read(&root().join(self.page()).with_extension("patch"))
     }
 
-    /// The page's cause and fix.
+    /// The last two sections of its page.
     pub fn explanation(&self) -> Result<String> {
-        let page = workspace::read(&root().join(self.page()))?;
-        Ok(page[page.find("## The cause").unwrap_or(0)..].to_owned())
+        let [cause, fix] = [self.cause, self.fix].map(wrap);
+        Ok(format!("## The cause\n\n{cause}\n\n## The fix\n\n{fix}\n"))
+    }
+}
+
+/// Breaks a paragraph into lines that fit a terminal of 80 columns.
+pub fn wrap(paragraph: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in paragraph.split_whitespace() {
+        match lines.last_mut().filter(|line| line.len() + word.len() < 79) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::program::Program;
+
+    #[test]
+    fn each_patch_changes_its_own_program_or_common() {
+        for mistake in &ALL {
+            let (patch, program) = (mistake.patch().unwrap(), Program::find(mistake.chapter));
+            let path = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
+            let sources = program.unwrap().sources();
+            assert!(path.starts_with(&sources) || path.starts_with("common/"), "{}", mistake.name);
+        }
+    }
+
+    #[test]
+    fn wrapping_keeps_every_word_and_fits_the_terminal() {
+        for text in ALL.iter().flat_map(|it| [it.cause, it.fix]) {
+            assert_eq!(wrap(text).replace('\n', " "), text);
+            assert!(wrap(text).lines().all(|line| line.len() < 80));
+        }
     }
 }

@@ -10,46 +10,67 @@ use tutor::workspace::{read, root};
 
 use crate::support::*;
 
-#[test]
-fn every_mistake_shows_itself_twenty_times_in_twenty_and_the_chapter_does_not() {
-    for mistake in &mistakes::ALL {
-        let (name, program) = (mistake.name, Program::find(mistake.chapter).unwrap());
-        let conditions = Conditions::of(mistake, false).unwrap();
-        let sound = conditions.run(&binary(mistake.chapter)).unwrap();
-        assert_eq!((sound.complaint(), sound.evidence_of(mistake.symptom)), (None, None), "{name}");
+/// Makes a slow test for each mistake out of a function that takes its name.
+macro_rules! for_each_mistake {
+    ($check:ident) => {
+        for_each_program!(slow $check:
+            unsignalled_fence "unsignalled-fence",
+            reset_before_acquire "reset-before-acquire",
+            shared_fence "shared-fence",
+            shared_command_buffer "shared-command-buffer",
+            shared_uniforms "shared-uniforms",
+            present_semaphore_per_slot "present-semaphore-per-slot",
+            slot_as_image_index "slot-as-image-index",
+            reset_pool_before_wait "reset-pool-before-wait",
+            missing_depth_barrier "missing-depth-barrier",
+            wait_idle_every_frame "wait-idle-every-frame",
+            no_wait_at_exit "no-wait-at-exit",
+            resize_without_wait "resize-without-wait",
+            stale_image_count "stale-image-count",
+            destroy_buffer_in_flight "destroy-buffer-in-flight",
+            update_descriptor_in_flight "update-descriptor-in-flight",
+            read_before_fence "read-before-fence"
+        );
+    };
+}
 
-        if mistake.needs_modern_layer && !has_modern_layer() {
-            let text = exits(1, &mut tutor(&format!("lab {name}"))).stdout;
-            assert!(
-                text.contains("did not appear") && text.contains("1.3.271 or newer can"),
-                "{text}"
-            );
-            continue;
-        }
-        let text = exits(0, &mut tutor(&format!("lab {name}"))).stdout;
-        let places =
-            ["+++ b/", "The evidence", "The cause", "The fix"].map(|it| text.find(it).unwrap());
-        assert!(places.is_sorted(), "{text}");
+for_each_program!(the_lab_shows_the_change_the_evidence_and_the_fix:
+    shared_command_buffer "shared-command-buffer", shared_uniforms "shared-uniforms");
+fn the_lab_shows_the_change_the_evidence_and_the_fix(name: &str) {
+    let text = exits(0, &mut tutor(&format!("lab {name}"))).stdout;
+    let places =
+        ["+++ b/", "The evidence", "The cause", "The fix"].map(|it| text.find(it).unwrap());
+    assert!(places.is_sorted(), "{text}");
+}
 
-        let broken =
-            Scratch::temporary(name, &program, &mistake.patch().unwrap()).unwrap().build().unwrap();
-        // A deadlock spends its time asleep, so many can run at once.
-        let at_once = if matches!(mistake.symptom, Symptom::Deadlock(_)) { 10 } else { 2 };
-        std::thread::scope(|scope| {
-            for _ in 0..at_once {
-                scope.spawn(|| {
-                    for _ in 0..20 / at_once {
-                        let run = conditions.run(&broken).unwrap();
-                        assert!(
-                            run.evidence_of(mistake.symptom).is_some(),
-                            "{name}: {:?}",
-                            run.finished
-                        );
-                    }
-                });
-            }
-        });
+for_each_mistake!(shows_itself_twenty_times_in_twenty_and_the_chapter_does_not);
+fn shows_itself_twenty_times_in_twenty_and_the_chapter_does_not(name: &str) {
+    let mistake = Mistake::find(name).unwrap();
+    let conditions = Conditions::of(mistake, false).unwrap();
+    let sound = conditions.run(&binary(mistake.chapter)).unwrap();
+    assert_eq!((sound.complaint(), sound.evidence_of(mistake.symptom)), (None, None));
+
+    if mistake.needs_modern_layer && !has_modern_layer() {
+        let text = exits(1, &mut tutor(&format!("lab {name}"))).stdout;
+        assert!(text.contains("did not appear") && text.contains("1.3.271 or newer can"), "{text}");
+        return;
     }
+    the_lab_shows_the_change_the_evidence_and_the_fix(name);
+
+    let (program, patch) = (Program::find(mistake.chapter).unwrap(), mistake.patch().unwrap());
+    let broken = Scratch::temporary(name, &program, &patch).unwrap().build().unwrap();
+    // A deadlock spends its time asleep, so many can run at once.
+    let at_once = if matches!(mistake.symptom, Symptom::Deadlock(_)) { 10 } else { 2 };
+    std::thread::scope(|scope| {
+        for _ in 0..at_once {
+            scope.spawn(|| {
+                for _ in 0..20 / at_once {
+                    let run = conditions.run(&broken).unwrap();
+                    assert!(run.evidence_of(mistake.symptom).is_some(), "{:?}", run.finished);
+                }
+            });
+        }
+    });
 }
 
 #[test]
@@ -58,11 +79,17 @@ fn the_list_has_every_mistake_and_a_wrong_name_points_to_it() {
     let patches = tutor::workspace::entries(&root().join("docs/mistakes"));
     let names: Vec<_> =
         patches.iter().filter_map(|it| it.file_name()?.to_str()?.strip_suffix(".patch")).collect();
-    assert!(names.len() == 13 && names.iter().all(|name| list.contains(name)), "{list}");
+    assert_eq!(names.len(), mistakes::ALL.len());
+    for name in names {
+        assert!(list.contains(name), "{list}");
+        let line = format!("{} \"{name}\"", name.replace('-', "_"));
+        assert!(include_str!("lab.rs").contains(&line), "add {name} to for_each_mistake");
+    }
     refuses(2, &["lists them"], &mut tutor("lab nonesuch"));
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn check_passes_a_repair_and_rejects_the_ways_round_one() {
     let (checkout, file) = (Checkout::new(), "lab/shared-uniforms/src/renderer.rs");
     let lab = |code, flag: &str| {
@@ -85,6 +112,13 @@ fn check_passes_a_repair_and_rejects_the_ways_round_one() {
     lab(0, "--reset");
     assert_eq!(read(&checkout.path(file)).unwrap(), handed_out);
 
+    // A wait for the other slot's fence makes the shared buffer safe, at the cost of the overlap.
+    let other = "self.sync[(slot + self.sync.len() - 1) % self.sync.len()].fence";
+    let wait = format!("device.wait_for_fences(&[{other}], true, FENCE_TIMEOUT)?; {update}");
+    checkout.edit(file, update, &wait);
+    assert!(lab(1, "--check").contains("the overlap is gone"));
+    lab(0, "--reset");
+
     // Not the chapter's own spelling, and just as right.
     checkout.edit(file, "&self.uniforms[0]", "&self.uniforms[self.uniforms.len() - 1 - slot]");
     assert!(lab(0, "--check").contains("Fixed"));
@@ -99,6 +133,7 @@ fn check_passes_a_repair_and_rejects_the_ways_round_one() {
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn check_rejects_a_repair_that_counts_on_images_coming_round_in_order() {
     let (checkout, name) = (Checkout::new(), "present-semaphore-per-slot");
     let file = format!("lab/{name}/src/renderer.rs");
@@ -116,29 +151,22 @@ fn check_rejects_a_repair_that_counts_on_images_coming_round_in_order() {
     );
 }
 
-#[test]
-fn every_exercise_fails_as_handed_out_and_passes_once_mended() {
-    let checkout = Checkout::new();
-    for mistake in &mistakes::ALL {
-        let lab = |code, flag: &str| {
-            exits(code, &mut checkout.tutor(&format!("lab {} {flag}", mistake.name)))
-        };
-        lab(0, "--exercise");
-        if mistake.needs_modern_layer && !has_modern_layer() {
-            assert!(lab(1, "--check").stderr.contains("cannot judge"));
-            continue;
-        }
-        assert!(lab(1, "--check").stdout.contains("Not fixed"), "{}", mistake.name);
-        let patch = mistake.patch().unwrap();
-        let source = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
-        let copy = if source.starts_with("common/") { source } else { "src/renderer.rs" };
-        fs::write(
-            checkout.path(&format!("lab/{}/{copy}", mistake.name)),
-            read(&root().join(source)).unwrap(),
-        )
-        .unwrap();
-        lab(0, "--check");
+for_each_mistake!(the_exercise_fails_as_handed_out_and_passes_once_fixed);
+fn the_exercise_fails_as_handed_out_and_passes_once_fixed(name: &str) {
+    let (checkout, mistake) = (Checkout::new(), Mistake::find(name).unwrap());
+    let lab = |code, flag: &str| exits(code, &mut checkout.tutor(&format!("lab {name} {flag}")));
+    lab(0, "--exercise");
+    if mistake.needs_modern_layer && !has_modern_layer() {
+        assert!(lab(1, "--check").stderr.contains("cannot judge"));
+        return;
     }
+    assert!(lab(1, "--check").stdout.contains("Not fixed"));
+    let patch = mistake.patch().unwrap();
+    let source = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
+    let copy = if source.starts_with("common/") { source } else { "src/renderer.rs" };
+    let sound = read(&root().join(source)).unwrap();
+    fs::write(checkout.path(&format!("lab/{name}/{copy}")), sound).unwrap();
+    lab(0, "--check");
 }
 
 #[test]
