@@ -16,7 +16,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::{mistakes, steps};
 use crate::compare::results::Results;
-use crate::diff::{FileChange, html};
+use crate::diff::{self, FileChange, html};
 use crate::program::Program;
 use crate::stress::scenarios;
 use crate::workspace::{read, root};
@@ -59,8 +59,7 @@ fn part(words: &[&str], edition: Edition) -> Result<String> {
         ["step", program, ref texts @ ..] => {
             fenced("diff", &steps::select(&change(program)?, texts)?)
         }
-        ["diff", program] if edition == Edition::Site => html::side_by_side(&change(program)?),
-        ["diff", program] => fenced("diff", &change(program)?.unified(3)),
+        ["diff", program] => diff::page::whole(&Program::find(program)?, edition == Edition::Site)?,
         ["file", file, language] => fenced(language, &read(&root().join(file))?),
         ["table", experiment] => {
             let results: Results = serde_json::from_str(&read(
