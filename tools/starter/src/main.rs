@@ -86,7 +86,7 @@ impl ApplicationHandler for App {
             WindowEvent::KeyboardInput { event, is_synthetic: false, .. }
                 if event.state.is_pressed() && event.text.as_deref() == Some(" ") =>
             {
-                result = renderer.replace_mesh(3 + renderer.frame_number % 13);
+                result = renderer.replace_mesh(6 + renderer.frame_number % 13);
             }
             WindowEvent::CloseRequested => event_loop.exit(),
             _ => {}
