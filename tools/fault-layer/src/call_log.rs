@@ -49,8 +49,6 @@ pub fn hooks() -> Vec<Hook> {
     }
     use vk::{CommandBuffer, Device};
     [
-        logged!(ResetFences, PFN_vkResetFences(Device, count: u32, fences: *const vk::Fence) -> vk::Result),
-        logged!(WaitSemaphores, PFN_vkWaitSemaphores(Device, info: *const vk::SemaphoreWaitInfo<'_>, timeout: u64) -> vk::Result),
         logged!(ResetCommandPool, PFN_vkResetCommandPool(Device, pool: vk::CommandPool, flags: vk::CommandPoolResetFlags) -> vk::Result),
         logged!(ResetCommandBuffer, PFN_vkResetCommandBuffer(CommandBuffer, flags: vk::CommandBufferResetFlags) -> vk::Result),
         logged!(BeginCommandBuffer, PFN_vkBeginCommandBuffer(CommandBuffer, info: *const vk::CommandBufferBeginInfo<'_>) -> vk::Result),

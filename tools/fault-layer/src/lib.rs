@@ -7,9 +7,10 @@
 //! Every hook rests on one promise, which its `SAFETY` comment calls "the caller's arguments":
 //! the program passes what the specification demands of that Vulkan function.
 //!
-//! Imports point one way: `state`, `call_log` ← `queues` ← `objects`, `surface` ← the others.
+//! Imports point one way: `state`, `call_log` ← `in_flight` ← `queues` ← `objects`, `surface` ← the others.
 
 mod call_log;
+mod in_flight;
 mod objects;
 mod physical;
 mod queues;
@@ -17,6 +18,7 @@ mod state;
 mod surface;
 mod swapchain;
 mod timing;
+mod watch;
 
 use ash::prelude::VkResult;
 use ash::vk;

@@ -11,6 +11,7 @@ use crate::state::{self, applies};
 pub fn hooks() -> Vec<Hook> {
     hooks![
         PFN_vkEnumeratePhysicalDevices => devices,
+        PFN_vkEnumeratePhysicalDeviceGroups => groups,
         PFN_vkEnumerateDeviceExtensionProperties => extensions,
         PFN_vkGetPhysicalDeviceProperties => properties,
         PFN_vkGetPhysicalDeviceProperties2 => properties2,
@@ -28,12 +29,32 @@ unsafe extern "system" fn devices(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        if applies(Fault::Portability) && state::get(Counter::EnumeratesPortability) == 0 {
+        if is_hidden() {
             *count = 0;
             return vk::Result::SUCCESS;
         }
         next!(instance, PFN_vkEnumeratePhysicalDevices)(instance, count, out)
     }
+}
+
+unsafe extern "system" fn groups(
+    instance: vk::Instance,
+    count: *mut u32,
+    out: *mut vk::PhysicalDeviceGroupProperties<'_>,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        if is_hidden() {
+            *count = 0;
+            return vk::Result::SUCCESS;
+        }
+        next!(instance, PFN_vkEnumeratePhysicalDeviceGroups)(instance, count, out)
+    }
+}
+
+/// A portability driver shows its devices only to a program that asks for them.
+fn is_hidden() -> bool {
+    applies(Fault::Portability) && state::get(Counter::EnumeratesPortability) == 0
 }
 
 unsafe extern "system" fn extensions(

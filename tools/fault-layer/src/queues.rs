@@ -5,10 +5,10 @@ use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
 use fault_rules::{Counter, Fault, Function};
-use layer_glue::{Hook, hooks, lock, next, slice};
+use layer_glue::{Hook, find_in_chain, hooks, lock, next, slice};
 
 use crate::call_log::{log, log_with, mask};
-use crate::state;
+use crate::{in_flight, state};
 
 /// Each invented queue, and the real one behind it.
 static INVENTED: Mutex<BTreeMap<vk::Queue, vk::Queue>> = Mutex::new(BTreeMap::new());
@@ -26,6 +26,8 @@ pub fn hooks() -> Vec<Hook> {
         PFN_vkQueueWaitIdle => queue_wait_idle,
         PFN_vkDeviceWaitIdle => device_wait_idle,
         PFN_vkWaitForFences => wait_for_fences,
+        PFN_vkResetFences => reset_fences,
+        PFN_vkWaitSemaphores => wait_semaphores,
     ]
 }
 
@@ -112,8 +114,8 @@ pub fn expect_a_wait(semaphore: vk::Semaphore) {
     state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
 }
 
-/// Only `vkQueueSubmit2` is followed, which is all that the chapters use.
-unsafe fn note_batch(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) {
+/// Logs and counts one batch, and returns what it signals.
+unsafe fn note_batch2(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) -> Vec<(vk::Semaphore, u64)> {
     // SAFETY: the caller's arguments: each pointer has as many items as its count says.
     let (waits, signals) = unsafe {
         (
@@ -127,12 +129,33 @@ unsafe fn note_batch(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) {
         let fence = if fence.is_null() { "no fence" } else { "fence" };
         format!("wait [{waits}], signal [{signals}], {fence}")
     });
-    if !waits.is_empty() && batch.command_buffer_info_count > 0 {
+    let waits: Vec<_> = waits.iter().map(|it| it.semaphore).collect();
+    note_waits(&waits, batch.command_buffer_info_count);
+    signals.iter().map(|it| (it.semaphore, it.value)).collect()
+}
+
+/// The same for the older kind of submit, which is not logged.
+unsafe fn note_batch(batch: &vk::SubmitInfo<'_>) -> Vec<(vk::Semaphore, u64)> {
+    // SAFETY: the caller's arguments: each pointer has as many items as its count says.
+    unsafe {
+        note_waits(
+            slice(batch.p_wait_semaphores, batch.wait_semaphore_count),
+            batch.command_buffer_count,
+        );
+        let values = find_in_chain::<vk::TimelineSemaphoreSubmitInfo<'_>>(batch.p_next)
+            .map(|it| slice((*it).p_signal_semaphore_values, (*it).signal_semaphore_value_count));
+        let signals = slice(batch.p_signal_semaphores, batch.signal_semaphore_count);
+        signals.iter().copied().zip(values.unwrap_or_default().iter().copied()).collect()
+    }
+}
+
+fn note_waits(waits: &[vk::Semaphore], command_buffers: u32) {
+    if !waits.is_empty() && command_buffers > 0 {
         state::count(Counter::FrameSubmits);
     }
     state::update(Counter::SemaphoreWaits, |all| all + waits.len() as u64);
     let mut unwaited = lock(&UNWAITED);
-    unwaited.retain(|&it| waits.iter().all(|wait| wait.semaphore != it));
+    unwaited.retain(|it| !waits.contains(it));
     state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
 }
 
@@ -152,7 +175,13 @@ unsafe extern "system" fn submit(
     fence: vk::Fence,
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
-    submitted(unsafe { next!(queue, PFN_vkQueueSubmit)(real(queue), count, infos, fence) })
+    submitted(unsafe {
+        in_flight::submitted(
+            fence,
+            slice(infos, count).iter().flat_map(|it| note_batch(it)).collect(),
+        );
+        next!(queue, PFN_vkQueueSubmit)(real(queue), count, infos, fence)
+    })
 }
 
 unsafe extern "system" fn submit2(
@@ -163,7 +192,8 @@ unsafe extern "system" fn submit2(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     submitted(unsafe {
-        slice(infos, count).iter().for_each(|batch| note_batch(batch, fence));
+        let signals = slice(infos, count).iter().flat_map(|it| note_batch2(it, fence)).collect();
+        in_flight::submitted(fence, signals);
         next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence)
     })
 }
@@ -179,6 +209,7 @@ fn unless_lost(result: vk::Result) -> vk::Result {
 
 fn count_idle_wait(function: Function) {
     log(function);
+    in_flight::waited_for_idle();
     if state::start_up_is_over() {
         state::count(Counter::IdleWaits);
     }
@@ -206,5 +237,48 @@ unsafe extern "system" fn wait_for_fences(
     log(Function::WaitForFences);
     state::update(Counter::FenceWaits, |waits| waits + u64::from(count));
     // SAFETY: the caller's arguments.
-    unsafe { next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout) }
+    unsafe {
+        let list = slice(fences, count);
+        state::set(
+            Counter::WaitsOnUnsubmittedFence,
+            list.iter().any(in_flight::is_unsubmitted).into(),
+        );
+        if timeout > 0 && (all == vk::TRUE || count == 1) {
+            in_flight::waited_for_fences(list);
+        }
+        next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout)
+    }
+}
+
+unsafe extern "system" fn reset_fences(
+    device: vk::Device,
+    count: u32,
+    fences: *const vk::Fence,
+) -> vk::Result {
+    log(Function::ResetFences);
+    // SAFETY: the caller's arguments.
+    unsafe {
+        in_flight::reset(slice(fences, count));
+        next!(device, PFN_vkResetFences)(device, count, fences)
+    }
+}
+
+unsafe extern "system" fn wait_semaphores(
+    device: vk::Device,
+    info: *const vk::SemaphoreWaitInfo<'_>,
+    timeout: u64,
+) -> vk::Result {
+    log(Function::WaitSemaphores);
+    // SAFETY: the caller's arguments: there is a value for each semaphore.
+    unsafe {
+        let count = (*info).semaphore_count;
+        if timeout > 0 && (count == 1 || !(*info).flags.contains(vk::SemaphoreWaitFlags::ANY)) {
+            for (&semaphore, &value) in
+                slice((*info).p_semaphores, count).iter().zip(slice((*info).p_values, count))
+            {
+                in_flight::waited_for_timeline(semaphore, value);
+            }
+        }
+        next!(device, PFN_vkWaitSemaphores)(device, info, timeout)
+    }
 }

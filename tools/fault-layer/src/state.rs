@@ -45,9 +45,10 @@ pub fn get(counter: Counter) -> u64 {
     lock(&COUNTS).0.get(counter)
 }
 
-/// Start-up may wait and create as it likes. It ends with the first submit that waits for an image.
+/// Start-up may wait and create as it likes. It ends with the first submit that waits for an image,
+/// or else with the first present.
 pub fn start_up_is_over() -> bool {
-    get(Counter::SemaphoreWaits) > 0
+    get(Counter::SemaphoreWaits) > 0 || get(Counter::Presents) > 0
 }
 
 /// The calls that the rule for `fault` lists, if there is such a rule.

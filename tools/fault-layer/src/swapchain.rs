@@ -9,14 +9,13 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use ash::vk::{self, Handle, Result as Outcome};
-use fault_rules::{Counter, Fault, Function};
+use fault_rules::{Counter, Fault, Function, ZERO_EXTENT_LASTS};
 use layer_glue::{Allocator, Hook, answer, fetch, hooks, lock, next};
 
 use crate::call_log::{log, log_with};
 use crate::state::{self, applies, fires};
-use crate::{queues, surface};
+use crate::{in_flight, queues, surface};
 
-const ZERO_FOR: Duration = Duration::from_millis(600);
 /// Longer than the timeouts that programs give their fences.
 const WITHHELD_FOR: Duration = Duration::from_secs(6);
 const FOR_GOOD: Duration = Duration::from_secs(3600);
@@ -26,6 +25,8 @@ struct Chain {
     surface: vk::SurfaceKHR,
     images: u32,
     is_out_of_date: bool,
+    /// Under `shuffled-images`: two images that this layer has acquired and not handed out.
+    spare: Option<[u32; 2]>,
 }
 
 static CHAINS: Mutex<BTreeMap<vk::SwapchainKHR, Chain>> = Mutex::new(BTreeMap::new());
@@ -66,7 +67,7 @@ unsafe extern "system" fn create(
             state::count(Counter::CreationsWithoutArea);
             return Outcome::ERROR_INITIALIZATION_FAILED;
         }
-        if applies(Fault::ExtraImages) {
+        if applies(Fault::ExtraImages) || state::has(Fault::ShuffledImages) {
             info.min_image_count += 2;
         }
         let unused = if applies(Fault::UnusedImages) { 4 } else { 0 };
@@ -99,6 +100,9 @@ unsafe extern "system" fn create(
         for _ in 0..unused {
             keep_an_image(device, *out);
         }
+        let spare = state::has(Fault::ShuffledImages)
+            .then(|| Some([keep_an_image(device, *out)?, keep_an_image(device, *out)?]))
+            .flatten();
         let mut images = 0;
         let _ = next!(device, PFN_vkGetSwapchainImagesKHR)(
             device,
@@ -106,7 +110,9 @@ unsafe extern "system" fn create(
             &mut images,
             std::ptr::null_mut(),
         );
-        lock(&CHAINS).insert(*out, Chain { surface: info.surface, images, is_out_of_date: false });
+        lock(&CHAINS)
+            .insert(*out, Chain { surface: info.surface, images, is_out_of_date: false, spare });
+        state::set(Counter::Images, images.into());
         state::set(Counter::Width, info.image_extent.width.into());
         state::set(Counter::Height, info.image_extent.height.into());
         let live = state::count(Counter::LiveSwapchains);
@@ -118,22 +124,39 @@ unsafe extern "system" fn create(
     }
 }
 
-/// Takes an image for good, so that the program never gets it and the others come round sooner.
-/// That is legal only towards a program that holds no more images than it asked to spare, so it
-/// serves the tests and is no scenario of `stress`.
-unsafe fn keep_an_image(device: vk::Device, swapchain: vk::SwapchainKHR) {
+/// Acquires an image for this layer, and waits until it is ready.
+///
+/// Keeping four for good, as `unused-images` does, is legal only towards a program that holds no
+/// more images than it asked to spare. So that fault serves the tests and is no scenario.
+unsafe fn keep_an_image(device: vk::Device, swapchain: vk::SwapchainKHR) -> Option<u32> {
     let (info, mut fence, none) = (Default::default(), vk::Fence::null(), vk::Semaphore::null());
     // SAFETY: the device and the swapchain are live, and the fence is done with before it goes.
     unsafe {
         if next!(device, PFN_vkCreateFence)(device, &info, null(), &mut fence) != Outcome::SUCCESS {
-            return;
+            return None;
         }
         let acquire = next!(device, PFN_vkAcquireNextImageKHR);
-        if acquire(device, swapchain, u64::MAX, none, fence, &mut 0).as_raw() >= 0 {
+        let mut index = 0;
+        let has_image = acquire(device, swapchain, u64::MAX, none, fence, &mut index).as_raw() >= 0;
+        if has_image {
             let _ = next!(device, PFN_vkWaitForFences)(device, 1, &fence, vk::TRUE, u64::MAX);
         }
         next!(device, PFN_vkDestroyFence)(device, fence, null());
+        has_image.then_some(index)
     }
+}
+
+/// Hands out the image that the driver gave or a spare one, which has been ready for longer.
+fn shuffle(swapchain: vk::SwapchainKHR, mut index: u32, call: u64) -> u32 {
+    if let Some(Chain { spare: Some(spare), .. }) = lock(&CHAINS).get_mut(&swapchain) {
+        state::count(Fault::ShuffledImages);
+        // The same irregular order in every run.
+        let choice = (call * call).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
+        if let Some(other) = spare.get_mut(choice as usize % 3) {
+            std::mem::swap(other, &mut index);
+        }
+    }
+    index
 }
 
 unsafe extern "system" fn destroy(
@@ -230,7 +253,9 @@ unsafe extern "system" fn acquire(
 ) -> Outcome {
     log(Function::Acquire);
     let call = state::count(Counter::Acquires);
-    for (rule, time) in [(Fault::ZeroExtent, ZERO_FOR), (Fault::ZeroExtentForGood, FOR_GOOD)] {
+    for (rule, time) in
+        [(Fault::ZeroExtent, ZERO_EXTENT_LASTS), (Fault::ZeroExtentForGood, FOR_GOOD)]
+    {
         if fires(rule, call) {
             surface::shrink_to_zero(time);
         }
@@ -251,7 +276,8 @@ unsafe extern "system" fn acquire(
             device, swapchain, timeout, semaphore, fence, index,
         );
         if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
-            *index = translate(swapchain, *index);
+            *index = translate(swapchain, shuffle(swapchain, *index, call));
+            in_flight::acquired_with(fence);
             queues::expect_a_wait(semaphore);
         }
         shade(result, Fault::AcquireSuboptimal, call)
@@ -274,6 +300,7 @@ unsafe extern "system" fn present(
     info: *const vk::PresentInfoKHR<'_>,
 ) -> Outcome {
     log(Function::Present);
+    in_flight::presented();
     let call = state::count(Counter::Presents);
     // SAFETY: the caller's arguments: a present names at least one swapchain, each with an index.
     unsafe {

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::Fault;
+use crate::{Fault, Rule};
 
 named! {
     /// Something that the layer counts or notes. The names are keys in the JSON of `stress`.
@@ -55,18 +55,20 @@ named! {
         Width = "width",
         /// The newest swapchain's height.
         Height = "height",
+        /// How many images the newest swapchain has.
+        Images = "images",
 
         /// Calls to acquire an image.
         Acquires = "acquires",
-        /// Acquires whose semaphore no `vkQueueSubmit2` has waited on yet.
+        /// Acquires whose semaphore no submit has waited on yet.
         UnwaitedAcquires = "unwaited_acquires",
         /// Calls made while there was no image or no area to draw on.
         CallsWhileWaiting = "calls_while_waiting",
         /// Calls to submit.
         Submits = "submits",
-        /// Batches of `vkQueueSubmit2` that wait on a semaphore and have command buffers.
+        /// Submitted batches that wait on a semaphore and have command buffers.
         FrameSubmits = "frame_submits",
-        /// Semaphores that `vkQueueSubmit2` has waited on.
+        /// Semaphores that submits have waited on.
         SemaphoreWaits = "semaphore_waits",
         /// Calls to present.
         Presents = "presents",
@@ -74,6 +76,10 @@ named! {
         FramesShown = "frames_shown",
         /// Fences that the CPU has waited for.
         FenceWaits = "fence_waits",
+        /// 1 if the last wait for fences included one that was reset and never submitted.
+        WaitsOnUnsubmittedFence = "waits_on_unsubmitted_fence",
+        /// The sum over all presents of the frames that were submitted and not yet waited for.
+        FramesInFlightSum = "frames_in_flight_sum",
         /// Waits for an idle queue or device, after start-up.
         IdleWaits = "idle_waits",
 
@@ -129,6 +135,11 @@ impl Counts {
     /// Changes one value.
     pub fn set(&mut self, entry: Entry, value: u64) {
         self.0[entry.0] = value;
+    }
+
+    /// Whether a rule has fired on every call that it lists, or at all if it lists none.
+    pub fn has_fired(&self, rule: &Rule) -> bool {
+        self.get(rule.fault) >= rule.calls.len().max(1) as u64
     }
 
     /// The X11 window that the program draws to.

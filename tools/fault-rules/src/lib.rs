@@ -30,13 +30,15 @@ macro_rules! named {
     };
 }
 
+mod activity;
 mod calls;
 mod counts;
 mod rules;
 
+pub use activity::{ACTIVITY_VARIABLE, Activity, Side, Watched};
 pub use calls::{Call, Function};
 pub use counts::{Counter, Counts, Entry};
-pub use rules::{Fault, Rule};
+pub use rules::{Fault, Rule, ZERO_EXTENT_LASTS};
 
 /// The environment variable that holds the rules, as [`Rule::join`] writes them.
 pub const RULES_VARIABLE: &str = "FAULT_LAYER_RULES";

@@ -3,6 +3,10 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
+
+/// How long [`Fault::ZeroExtent`] keeps the surface at 0x0.
+pub const ZERO_EXTENT_LASTS: Duration = Duration::from_millis(600);
 
 named! {
     /// One rare but legal thing that a driver may do.
@@ -49,6 +53,8 @@ named! {
         ChangingImageCount = "changing-image-count",
         /// Images are handed out from the last index down.
         ReversedImages = "reversed-images",
+        /// A swapchain has two more images, and hands them all out in no fixed order.
+        ShuffledImages = "shuffled-images",
 
         /// `maxImageCount` is 0.
         NoMaxImages = "no-max-images",

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tempfile::{NamedTempFile, TempDir};
+use tempfile::NamedTempFile;
 
 use crate::{process, workspace};
 
@@ -116,7 +116,7 @@ impl Layer {
     /// Does what [`Self::add`] does, and has the layer keep a record.
     pub fn record(&self, settings: Settings, command: &mut Command) -> Result<Recording> {
         self.add(settings, command)?;
-        let recording = Recording(tempfile::tempdir().context("making a temporary folder")?);
+        let recording = Recording(process::TempFolder::new()?);
         command.env("DISPLAY_LAYER_RECORD", recording.file());
         Ok(recording)
     }
@@ -137,7 +137,7 @@ fn append(command: &mut Command, name: &str, item: &Path) -> Result<()> {
 }
 
 /// Where one run's record goes.
-pub struct Recording(TempDir);
+pub struct Recording(process::TempFolder);
 
 /// What the layer has recorded. Times are nanoseconds on `CLOCK_MONOTONIC`.
 #[derive(Clone, Debug, Default)]

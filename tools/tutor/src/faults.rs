@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use fault_rules::{CALLS_VARIABLE, COUNTS_VARIABLE, RULES_VARIABLE};
+use fault_rules::{ACTIVITY_VARIABLE, CALLS_VARIABLE, COUNTS_VARIABLE, RULES_VARIABLE};
+pub use fault_rules::{Activity, Side, Watched, ZERO_EXTENT_LASTS};
 pub use fault_rules::{Call, Counter, Counts, Fault, Function, Rule};
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
+use crate::process::TempFolder;
 use crate::{setup, workspace};
 
 const FAULT_LAYER: &str = "VK_LAYER_FRAMES_IN_FLIGHT_faults";
+const NEGOTIATE: &str = "vkNegotiateLoaderLayerInterfaceVersion";
 const VALIDATION_LAYER: &str = "VK_LAYER_KHRONOS_validation";
 
 /// Builds the layer, and returns its library.
@@ -26,25 +28,18 @@ pub fn build() -> Result<PathBuf> {
 
 /// The layer, set up for one run.
 pub struct Faults {
-    folder: TempDir,
+    folder: TempFolder,
 }
 
 impl Faults {
     /// Puts only the fault layer under `command`, with these rules.
     pub fn alone(library: &Path, rules: &[Rule], command: &mut Command) -> Result<Self> {
-        let folder = tempfile::tempdir().context("making a temporary folder")?;
-        let manifest = json!({
-            "file_format_version": "1.1.0",
-            "layer": {
-                "name": FAULT_LAYER,
-                "type": "GLOBAL",
-                "library_path": library,
-                "api_version": "1.4.341",
-                "implementation_version": "1",
-                "description": "Makes a driver behave in rare but legal ways",
-            },
-        });
-        fs::write(folder.path().join("layer.json"), manifest.to_string())?;
+        let folder = TempFolder::new()?;
+        write_manifest(folder.path(), FAULT_LAYER, library, NEGOTIATE)?;
+        if rules.iter().any(|it| it.fault == Fault::Portability) {
+            // Mesa's device-select layer crashes if the layers below it list no device.
+            command.env("NODEVICE_SELECT", "1");
+        }
         command
             .env("VK_LAYER_PATH", folder.path())
             .env("VK_INSTANCE_LAYERS", FAULT_LAYER)
@@ -85,9 +80,43 @@ impl Faults {
         Ok(this)
     }
 
+    /// A private folder that lasts as long as this run.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
     /// Makes the layer log the calls of `command`, for [`Faults::calls`].
     pub fn log_calls(&self, command: &mut Command) {
         command.env(CALLS_VARIABLE, self.folder.path().join("calls"));
+    }
+
+    /// After [`Faults::validated`], puts a watching layer on each side of the validation layer.
+    pub fn watch_calls(&self, library: &Path, command: &mut Command) -> Result<()> {
+        let watcher = |side: Side| {
+            let name = format!("VK_LAYER_FRAMES_IN_FLIGHT_{}", side.name());
+            let folder = self.folder.path().join(&name);
+            let copy = folder.join(library.file_name().unwrap_or_default());
+            fs::create_dir(&folder)?;
+            fs::copy(library, &copy)?;
+            write_manifest(&folder, &name, &copy, side.name())?;
+            anyhow::Ok([folder, name.into()])
+        };
+        let [above, below] = [watcher(Side::Above)?, watcher(Side::Below)?];
+        for (index, variable) in ["VK_LAYER_PATH", "VK_INSTANCE_LAYERS"].into_iter().enumerate() {
+            let before = command.get_envs().find(|it| it.0 == variable).and_then(|it| it.1);
+            let mut list: Vec<_> = std::env::split_paths(before.unwrap_or_default()).collect();
+            list.insert(1, below[index].clone());
+            list.insert(0, above[index].clone());
+            command.env(variable, std::env::join_paths(list)?);
+        }
+        command.env(ACTIVITY_VARIABLE, self.folder.path());
+        Ok(())
+    }
+
+    /// What [`Faults::watch_calls`] has seen so far. Before the first call, that is nothing.
+    pub fn activity(&self, side: Side) -> Activity {
+        let bytes = fs::read(self.folder.path().join(side.name())).unwrap_or_default();
+        Activity::from_bytes(&bytes).unwrap_or_default()
     }
 
     /// The counters now, or `None` if the layer has not started.
@@ -120,7 +149,7 @@ impl Faults {
 
     /// The first line of each error that the validation layer has logged.
     pub fn validation_errors(&self) -> Vec<String> {
-        let log = self.read("validation");
+        let log = self.validation_log();
         let mut lines = log.lines().peekable();
         let mut errors = Vec::new();
         while let Some(line) = lines.next() {
@@ -133,8 +162,25 @@ impl Faults {
         errors
     }
 
-    fn read(&self, name: &str) -> String {
-        String::from_utf8_lossy(&fs::read(self.folder.path().join(name)).unwrap_or_default())
-            .into_owned()
+    pub fn validation_log(&self) -> String {
+        let log = fs::read(self.folder.path().join("validation")).unwrap_or_default();
+        String::from_utf8_lossy(&log).into_owned()
     }
+}
+
+/// `entry` is the function of the library through which the loader finds this layer.
+fn write_manifest(folder: &Path, name: &str, library: &Path, entry: &str) -> Result<()> {
+    let manifest = json!({
+        "file_format_version": "1.1.0",
+        "layer": {
+            "name": name,
+            "type": "GLOBAL",
+            "library_path": library,
+            "api_version": "1.4.341",
+            "implementation_version": "1",
+            "description": "Makes a driver behave in rare but legal ways, or watches the calls",
+            "functions": { NEGOTIATE: entry },
+        },
+    });
+    Ok(fs::write(folder.join("layer.json"), manifest.to_string())?)
 }

@@ -2,18 +2,67 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use tempfile::TempDir;
 
 /// How much of each output stream is read.
 const OUTPUT_CAP: u64 = 1 << 22;
 
-/// The process groups that we started and have not ended. Nothing else is ever signalled.
-static GROUPS: Mutex<Vec<u32>> = Mutex::new(Vec::new());
+/// What Ctrl-C has to clear away, since it ends the program without running any `Drop`.
+struct Leftovers {
+    /// The process groups that we started and have not ended. Nothing else is ever signalled.
+    groups: Vec<u32>,
+    folders: Vec<PathBuf>,
+}
+
+fn leftovers() -> MutexGuard<'static, Leftovers> {
+    static LEFTOVERS: Mutex<Leftovers> =
+        Mutex::new(Leftovers { groups: Vec::new(), folders: Vec::new() });
+    LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A child in a group of its own does not get the terminal's Ctrl-C, so we pass that on.
+fn clear_away_and_exit() {
+    // The lock is never released, so no other thread can start or report anything more.
+    let leftovers = leftovers();
+    // Asked nicely first, an X server removes its socket.
+    for kill in [false, true] {
+        leftovers.groups.iter().for_each(|&group| signal(group, kill));
+        std::thread::sleep(Duration::from_millis(150));
+    }
+    leftovers.folders.iter().for_each(|it| drop(std::fs::remove_dir_all(it)));
+    std::process::exit(130);
+}
+
+/// A temporary folder that Ctrl-C removes too.
+pub struct TempFolder(PathBuf);
+
+impl TempFolder {
+    pub fn new() -> Result<Self> {
+        static HANDLER: Once = Once::new();
+        HANDLER.call_once(|| drop(ctrlc::set_handler(clear_away_and_exit)));
+        let mut leftovers = leftovers();
+        let folder = tempfile::tempdir().context("making a temporary folder")?;
+        leftovers.folders.push(folder.path().to_owned());
+        Ok(Self(folder.keep()))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for TempFolder {
+    fn drop(&mut self) {
+        let mut leftovers = leftovers();
+        let _ = std::fs::remove_dir_all(self.path());
+        leftovers.folders.retain(|it| it != self.path());
+    }
+}
 
 /// Checks `condition` until it holds or `time` has passed, and says which.
 pub fn eventually(time: Duration, mut condition: impl FnMut() -> bool) -> bool {
@@ -37,7 +86,7 @@ pub fn cores() -> usize {
 /// A child in a process group of its own. Dropping it ends the group.
 pub struct Running {
     child: Child,
-    folder: TempDir,
+    folder: TempFolder,
 }
 
 #[derive(Debug)]
@@ -50,26 +99,17 @@ pub struct Finished {
 
 impl Running {
     pub fn start(command: &mut Command) -> Result<Self> {
-        let folder = tempfile::tempdir().context("making a temporary folder")?;
+        let folder = TempFolder::new()?;
         let [stdout, stderr] =
             ["stdout", "stderr"].map(|name| File::create(folder.path().join(name)));
         command.stdin(Stdio::null()).stdout(stdout?).stderr(stderr?);
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
-        // A group of its own does not get the terminal's Ctrl-C, so we pass that on.
-        static HANDLER: Once = Once::new();
-        HANDLER.call_once(|| {
-            let _ = ctrlc::set_handler(|| {
-                let groups = GROUPS.lock().unwrap_or_else(PoisonError::into_inner);
-                groups.iter().for_each(|&group| signal(group, true));
-                std::process::exit(130);
-            });
-        });
-        let mut groups = GROUPS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut leftovers = leftovers();
         let child = command
             .spawn()
             .with_context(|| format!("cannot start {}", command.get_program().display()))?;
-        groups.push(child.id());
+        leftovers.groups.push(child.id());
         Ok(Self { child, folder })
     }
 
@@ -97,15 +137,28 @@ impl Running {
     }
 
     fn output(&self, name: &str) -> String {
+        String::from_utf8_lossy(&self.bytes(name, OUTPUT_CAP)).into_owned()
+    }
+
+    fn bytes(&self, name: &str, most: u64) -> Vec<u8> {
         let mut bytes = Vec::new();
         let _ = File::open(self.folder.path().join(name))
-            .map(|file| file.take(OUTPUT_CAP).read_to_end(&mut bytes));
-        String::from_utf8_lossy(&bytes).into_owned()
+            .map(|file| file.take(most).read_to_end(&mut bytes));
+        bytes
+    }
+
+    /// All of stderr and stdout, up to 256 MB of each.
+    pub fn whole_output(&self) -> [Vec<u8>; 2] {
+        ["stderr", "stdout"].map(|name| self.bytes(name, 1 << 28))
+    }
+
+    pub fn wait(&mut self, time: Duration) {
+        eventually(time, || self.status().is_some());
     }
 
     /// Gives it `time` to end by itself.
     pub fn finish(mut self, time: Duration) -> Finished {
-        eventually(time, || self.status().is_some());
+        self.wait(time);
         Finished { status: self.status(), stdout: self.stdout(), stderr: self.stderr() }
     }
 }
@@ -115,7 +168,7 @@ impl Drop for Running {
         signal(self.id(), true);
         let _ = self.child.kill();
         let _ = self.child.wait();
-        GROUPS.lock().unwrap_or_else(PoisonError::into_inner).retain(|&group| group != self.id());
+        leftovers().groups.retain(|&group| group != self.id());
     }
 }
 

@@ -37,17 +37,21 @@ pub fn target() -> Result<&'static Path> {
 
 pub fn cargo() -> Command {
     let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
-    cargo.current_dir(root());
-    // Cargo describes this package to us in these. A build script that watches one would rerun.
+    hide_our_package(cargo.current_dir(root()));
+    cargo
+}
+
+/// Cargo describes this package to us in variables. If `command` runs Cargo again, a build script
+/// that watches one of them would rerun.
+pub fn hide_our_package(command: &mut Command) {
     for (name, _) in std::env::vars_os() {
         if name
             .to_str()
             .is_some_and(|it| it.starts_with("CARGO_PKG_") || it.starts_with("CARGO_MANIFEST_"))
         {
-            cargo.env_remove(name);
+            command.env_remove(name);
         }
     }
-    cargo
 }
 
 /// Builds in release mode in the workspace at `folder`, and returns the file made for `name`.

@@ -75,7 +75,7 @@ fn part(words: &[&str], edition: Edition) -> Result<String> {
         }
         ["scenarios"] => {
             let row = |it: &scenarios::Scenario| {
-                format!("| [`{}`](#{}) | {} |\n", it.name, it.topic.anchor, it.about)
+                format!("| [`{}`](#{}) | {} |\n", it.name, it.anchor, it.about)
             };
             format!(
                 "| scenario | what the driver does |\n|---|---|\n{}",

@@ -1,24 +1,33 @@
 //! `cargo tutor stress`: any Vulkan program, on a driver that does every rare thing it may.
 
+mod causes;
+mod desktop;
+mod messages;
+mod overlap;
 mod pool;
+mod report;
 pub mod scenarios;
 mod trial;
+mod verdict;
+mod whereabouts;
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, bail, ensure};
-use serde_json::json;
 
-use crate::faults::{Counter, Rule};
+use crate::faults::Counter;
 use crate::process::cores;
 use crate::program::Program;
 use crate::setup::{self, Part};
 use crate::workspace::on_path;
 use crate::xserver::XServer;
-use crate::{Usage, faults, printable, show};
+use crate::{Usage, display, faults, show};
+use report::Report;
 use scenarios::Scenario;
-use trial::{Outcome, Rig, Trial};
+use trial::{End, FRAMES_AFTER, Rig};
+use verdict::{Outcome, judge};
 
 /// Small and light, so that a scenario takes a moment. Flags given later override these.
 const CHAPTER_FLAGS: &str = "--validate --size 320x240 --cpu-ms 0 --gpu-ms 1";
@@ -27,8 +36,11 @@ const TIMEOUT: u64 = 15;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A chapter or a variation
+    /// A chapter, a variation, or the path of a program
     chapter: Option<String>,
+    /// A command that was typed with no `--` before it.
+    #[arg(hide = true)]
+    stray: Vec<String>,
     /// Run only these scenarios
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     only: Vec<String>,
@@ -70,72 +82,72 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
         chosen.iter().for_each(|it| show!("{:<26}{}", it.name, it.about));
         return Ok(true);
     }
-    let words = command_line(args)?;
-    let (servers, layer) = (servers(args, chosen.len(), yes)?, faults::build()?);
+    let (words, is_chapter) = command_line(args)?;
+    let is_baseline_chosen = chosen[0].name == "baseline";
+    let others = &chosen[usize::from(is_baseline_chosen)..];
+    let (servers, layer) = (servers(args, others.len(), is_chapter, yes)?, faults::build()?);
+    let display =
+        others.iter().any(|it| it.display.is_some()).then(display::Layer::build).transpose()?;
     let patience = Duration::from_secs(args.timeout);
-    let rig = |server| Rig { words: &words, layer: &layer, server, patience };
+    let rig =
+        |server| Rig { words: &words, layer: &layer, display: display.as_ref(), server, patience };
     let rigs: Vec<_> = servers.iter().map(rig).collect();
+    let mut report = Report::new(&words[0], seed, args.json);
 
-    let (mut rows, mut outcomes) = (Vec::new(), Vec::new());
-    pool::run(&rigs, &chosen, Rig::run, |scenario, trial| {
-        let Trial { outcome, detail, counts } = trial?;
-        let is_unfit = counts.get(Counter::ValidationPosition) == 0
-            || (scenario.name == "baseline"
-                && counts.get(Counter::Presents) == 0
-                && outcome != Outcome::ValidationError);
-        ensure!(
-            !is_unfit,
-            "{} presented no Vulkan frame ({detail}); give a program that draws to an X11 window",
-            words[0].display()
-        );
-        let advice = outcome.is_failure().then(|| {
-            [
-                scenario.topic.cause.to_owned(),
-                format!("docs/drivers.md#{}", scenario.topic.anchor),
-                repeat(args, scenario, seed),
-            ]
-        });
-        if !args.json {
-            let note =
-                if scenario.name == "random" { format!(" (seed {seed})") } else { String::new() };
-            show!("{:<26}{}{note}", scenario.name, outcome.words());
-            if let Some([cause, page, repeat]) = &advice {
-                show!(
-                    "    seen:   {detail}\n    likely: {cause}\n    read:   {page}\n    repeat: {}",
-                    printable(repeat)
-                );
-            }
-        }
-        let [cause, page, repeat] = advice.map_or_else(Default::default, |it| it.map(Some));
-        rows.push(json!({
-            "name": scenario.name, "outcome": outcome, "detail": detail, "rules": Rule::join(&scenario.rules),
-            "cause": cause, "page": page, "repeat": repeat, "counts": counts.by_name(),
-        }));
-        outcomes.push(outcome);
-        Ok(())
-    })?;
-    let failed = outcomes.iter().filter(|it| it.is_failure()).count();
-    let passed = outcomes.iter().filter(|&&it| it == Outcome::Passed).count();
-    if args.json {
-        show!(
-            "{:#}",
-            json!({ "version": 1, "seed": seed, "passed": passed, "failed": failed, "scenarios": rows })
-        );
-    } else {
-        show!(
-            "\nScenarios passed: {passed}, failed: {failed}, not exercised: {}",
-            outcomes.len() - passed - failed
+    // Every other run is judged against this one.
+    let plain = &scenarios::all(seed)[0];
+    let baseline = rigs[0].run(plain, None)?;
+    let first = judge(plain, &baseline, None, patience);
+    if baseline.counts.get(Counter::Presents) == 0 {
+        bail!(
+            "{} presented no Vulkan frame, even with no fault ({}); its output is in {}; give a program that draws to an X11 window",
+            words[0].display(),
+            first.detail,
+            report.keep(plain, &baseline)?
         );
     }
+    report.add_baseline(plain, &first, &baseline, repeat(args, plain, seed), is_baseline_chosen)?;
+    let has_lasted = match baseline.end {
+        End::Closed | End::Terminated => true,
+        End::Exited => baseline.finished.code() == Some(0) && baseline.frames() >= FRAMES_AFTER,
+        End::Stalled => false,
+    };
+    if has_lasted {
+        let run = |rig: &Rig<'_>, scenario: &Scenario| rig.run(scenario, Some(&baseline));
+        pool::run(&rigs, others, run, |scenario, run| {
+            let run = run?;
+            let verdict = judge(scenario, &run, Some(&baseline), patience);
+            report.add(scenario, &verdict, &run, repeat(args, scenario, seed))
+        })?;
+    } else {
+        others.iter().for_each(|it| report.skip(it));
+    }
+
+    let [passed, failed] = report.finish();
+    ensure!(
+        has_lasted,
+        "no fault was tried, because with none the program drew only {} frames; it has to draw until it is closed, or for 150 frames",
+        baseline.frames()
+    );
+    let has_only_baseline =
+        passed == usize::from(is_baseline_chosen && first.outcome == Outcome::Passed);
+    ensure!(
+        others.is_empty() || failed > 0 || !has_only_baseline,
+        "no fault was exercised, so nothing was shown; each row says why"
+    );
+    ensure!(
+        is_baseline_chosen || !first.outcome.is_failure(),
+        "the baseline failed, with no fault at all"
+    );
     Ok(failed == 0)
 }
 
 /// One X server for each scenario that runs at once: a covered window may stop drawing.
-fn servers(args: &Args, scenarios: usize, yes: bool) -> Result<Vec<XServer>> {
+fn servers(args: &Args, scenarios: usize, is_chapter: bool, yes: bool) -> Result<Vec<XServer>> {
     let mut servers = vec![server(args.own_display, yes)?];
     if !args.own_display && on_path("Xvfb") {
         // Two copies of somebody's program might fight over a file or a port.
-        let usual = if args.chapter.is_some() { (cores() + 1).min(4) } else { 1 };
+        let usual = if is_chapter { (cores() + 1).min(4) } else { 1 };
         for _ in 1..args.jobs.map_or(usual, usize::from).min(scenarios) {
             servers.push(XServer::private()?);
         }
@@ -143,20 +155,29 @@ fn servers(args: &Args, scenarios: usize, yes: bool) -> Result<Vec<XServer>> {
     Ok(servers)
 }
 
-fn command_line(args: &Args) -> Result<Vec<OsString>> {
-    let mut words = Vec::new();
-    match &args.chapter {
-        Some(chapter) => {
-            words.push(Program::find(chapter)?.build()?.into());
-            words.extend(CHAPTER_FLAGS.split(' ').map(OsString::from));
+/// The program and its arguments, and whether it is one of ours.
+fn command_line(args: &Args) -> Result<(Vec<OsString>, bool)> {
+    let Some(typed) = &args.chapter else {
+        let hint = "name a chapter (cargo tutor stress 4) or a program (cargo tutor stress -- ./my-renderer)";
+        ensure!(!args.command.is_empty(), Usage(hint.to_owned()));
+        return Ok((args.command.clone(), false));
+    };
+    let hint = || {
+        let words = [typed].into_iter().chain(&args.stray).map(String::as_str);
+        let line = shlex::try_join(words).unwrap_or_default();
+        format!("to test a program of your own, put -- before it: cargo tutor stress -- {line}")
+    };
+    ensure!(args.stray.is_empty(), Usage(hint()));
+    let (mut words, is_chapter) = match Program::find(typed) {
+        _ if typed.contains('/') && Path::new(typed).is_file() => (vec![typed.into()], false),
+        Ok(chapter) => {
+            let flags = CHAPTER_FLAGS.split(' ').map(OsString::from);
+            ([chapter.build()?.into()].into_iter().chain(flags).collect(), true)
         }
-        None if args.command.is_empty() => {
-            bail!(Usage("name a chapter (cargo tutor stress 4) or a program (cargo tutor stress -- ./my-renderer)".to_owned()));
-        }
-        None => {}
-    }
+        Err(error) => bail!(Usage(format!("{error}; {}", hint()))),
+    };
     words.extend(args.command.iter().cloned());
-    Ok(words)
+    Ok((words, is_chapter))
 }
 
 /// A private X server where there is one to be had, and otherwise the learner's.

@@ -1,5 +1,6 @@
 //! The rare things that a legal driver may do, as rules for the fault layer.
 
+use crate::display::Wait;
 use crate::faults::{Fault, Rule};
 
 /// What a program has to do to pass, besides keeping validation silent.
@@ -17,66 +18,31 @@ pub enum Demand {
     RecoversOrExits,
 }
 
-/// A kind of failure: its likely cause, and the heading of `docs/drivers.md` that explains it.
-#[derive(Clone, Copy)]
-pub struct Topic {
-    pub cause: &'static str,
-    pub anchor: &'static str,
-}
-
 #[derive(Clone)]
 pub struct Scenario {
     pub name: &'static str,
     pub rules: Vec<Rule>,
     pub about: &'static str,
     pub demand: Demand,
-    pub topic: Topic,
+    /// The heading of `docs/drivers.md` that explains it.
+    pub anchor: &'static str,
+    /// The simulated display that it runs on, if any.
+    pub display: Option<Wait>,
 }
 
-const fn topic(anchor: &'static str, cause: &'static str) -> Topic {
-    Topic { cause, anchor }
-}
-
-const BASICS: Topic =
-    topic("the-baseline", "the program fails on an ordinary driver too; fix this row first");
-const OUT_OF_DATE: Topic = topic(
-    "out-of-date",
-    "the fence is reset before the acquire, or the swapchain is not rebuilt safely",
-);
-const SUBOPTIMAL: Topic = topic(
-    "suboptimal",
-    "SUBOPTIMAL is treated as a failure, though the image is acquired and the semaphore will signal",
-);
-const NO_IMAGE: Topic = topic(
-    "no-image-for-a-while",
-    "the acquire waits for ever, or its timeout is treated as an error",
-);
-const NO_AREA: Topic = topic(
-    "no-area",
-    "a zero extent is not waited out in a loop that sleeps and still handles events",
-);
-const CREATION: Topic = topic(
-    "creation-fails",
-    "a failed creation is not retried, or the retired swapchain is handed over twice",
-);
-const IMAGES: Topic = topic(
-    "image-counts",
-    "per-image arrays are not sized from each new swapchain's own list, or the count asked for is out of range",
-);
-const EXTENT: Topic = topic(
-    "resizing",
-    "the swapchain is rebuilt only when the driver says so, or its extent is not taken from the window",
-);
-const OFFER: Topic =
-    topic("what-is-not-promised", "something is taken for granted that has to be asked for first");
-const TIMESTAMPS: Topic =
-    topic("wrong-timestamps", "a span of GPU time is used without a check that it is possible");
-const FATAL: Topic = topic(
-    "lost-or-exhausted",
-    "an error is unwrapped or ignored, or clean-up after it frees something twice or not at all",
-);
-const MIX: Topic =
-    topic("a-random-mix", "a fault that fails in a row of its own, or two that strike together");
+const BASICS: &str = "the-baseline";
+const OUT_OF_DATE: &str = "out-of-date";
+const SUBOPTIMAL: &str = "suboptimal";
+const NO_IMAGE: &str = "no-image-for-a-while";
+const NO_AREA: &str = "no-area";
+const CREATION: &str = "creation-fails";
+const IMAGES: &str = "image-counts";
+const EXTENT: &str = "resizing";
+const OFFER: &str = "what-is-not-promised";
+const TIMESTAMPS: &str = "wrong-timestamps";
+const FATAL: &str = "lost-or-exhausted";
+const DISPLAYS: &str = "displays-that-wait";
+const MIX: &str = "a-random-mix";
 
 /// With these gaps, failures fall on every one of 2, 3 or 8 slots, restart or no restart.
 const EVERY_SLOT: &[u64] = &[1, 3, 6, 10, 15, 21, 28, 36, 38, 40, 41];
@@ -102,6 +68,7 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("extra-images", vec![ExtraImages.always()], Draws, IMAGES, "Two more images than were asked for"),
         ("image-count-changes", vec![ChangingImageCount.always(), ReversedImages.always(), AcquireOutOfDate.at(&[8, 18, 28, 38])], Draws, IMAGES, "More images after each rebuild, then fewer"),
         ("reversed-images", vec![ReversedImages.always()], Draws, IMAGES, "Images are handed out from the last index down"),
+        ("shuffled-images", vec![ShuffledImages.always()], Draws, IMAGES, "Images come back in no fixed order"),
         ("no-max-images", vec![NoMaxImages.always()], Draws, IMAGES, "`maxImageCount` is 0"),
         ("fixed-image-count", vec![FixedImageCount.always()], Draws, IMAGES, "The maximum image count equals the minimum"),
         ("resize", vec![], FollowsResize, EXTENT, "The window is really resized"),
@@ -131,9 +98,32 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("no-memory-in-frame", vec![RecordingFails.at(&[7])], RecoversOrExits, FATAL, "Memory runs out while a frame is recorded, after its acquire"),
         ("random", mix(seed), Draws, MIX, "A mix of the survivable faults, which `--seed` replays"),
     ];
-    let scenario =
-        |(name, rules, demand, topic, about)| Scenario { name, rules, about, demand, topic };
-    table.map(scenario).into()
+    let scenario = |(name, rules, demand, anchor, about)| Scenario {
+        name,
+        rules,
+        about,
+        demand,
+        anchor,
+        display: None,
+    };
+    let displays = [
+        (
+            "display-acquire",
+            Wait::Acquire,
+            "A simulated 60 Hz display, which makes the acquire wait",
+        ),
+        ("display-present", Wait::Present, "The same, with the wait in the present"),
+        ("display-submit", Wait::Submit, "The same, with the wait in the submit"),
+        ("display-fence", Wait::Fence, "The same, where only the fence waits"),
+    ];
+    let on_display = |(name, wait, about)| Scenario {
+        display: Some(wait),
+        ..scenario((name, vec![], Draws, DISPLAYS, about))
+    };
+    let mut all = Vec::from(table.map(scenario));
+    // The mix stays last.
+    all.splice(all.len() - 1..all.len() - 1, displays.map(on_display));
+    all
 }
 
 fn mix(seed: u64) -> Vec<Rule> {

@@ -1,4 +1,4 @@
-//! Runs one program through one scenario, and judges how it did.
+//! Runs one program through one scenario, and collects the evidence. It judges nothing.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -6,82 +6,120 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use serde::Serialize;
 
+use super::desktop::{Desktop, has_new_size};
+use super::messages::{self, Message};
+use super::overlap::Overlap;
 use super::scenarios::{Demand, Scenario};
-use crate::faults::{Counter, Counts, Fault, Faults, Rule};
-use crate::process::{Finished, Running, eventually, shorten};
+use super::whereabouts::Whereabouts;
+use crate::display::{self, Settings};
+use crate::faults::{Activity, Counter, Counts, Faults, Rule, Side};
+use crate::process::{Finished, Running, eventually};
+use crate::workspace;
 use crate::xserver::XServer;
 
 /// Frames that must follow the last fault, to show that the program got over it.
-const FRAMES_AFTER: u64 = 20;
+pub const FRAMES_AFTER: u64 = 20;
 /// A fault that has not fired after this many frames never will.
 const FRAMES_AT_MOST: u64 = 150;
-const NEW_SIZE: [u32; 2] = [412, 286];
-/// More questions a second than this, while there is nothing to draw on, is spinning.
-const SPINNING: u64 = 2000;
-/// The race that no program can win while a window changes size.
-const EXTENT_RULE: [&str; 2] = ["imageExtent-01274", "pNext-07781"];
+/// By this frame, every slot and every image has been used once.
+const FIRST_STEADY_FRAME: u64 = 10;
+/// How long a command may take to make its first Vulkan call. `cargo run` compiles first.
+const FIRST_START: Duration = Duration::from_secs(30 * 60);
+const LATER_START: Duration = Duration::from_secs(120);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Outcome {
-    Passed,
-    Crashed,
-    Hung,
-    ValidationError,
-    NotExercised,
+/// Why the watching stopped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    /// It ended by itself.
+    Exited,
+    /// We had seen enough, and asked its window to close.
+    Closed,
+    /// We had seen enough, and sent it SIGTERM, because it cannot be closed.
+    Terminated,
+    /// It stopped drawing.
+    Stalled,
 }
 
-impl Outcome {
-    pub fn words(self) -> &'static str {
-        ["passed", "crashed", "hung", "validation error", "not exercised"][self as usize]
-    }
-
-    pub fn is_failure(self) -> bool {
-        !matches!(self, Self::Passed | Self::NotExercised)
-    }
+/// What happened while it was watched.
+#[derive(Default)]
+pub struct Observed {
+    pub longest_wait: Duration,
+    /// It draws only when an event asks for that.
+    pub is_on_demand: bool,
+    pub has_fixed_size: bool,
+    pub overlap: Option<Overlap>,
+    /// The calls made up to a second into its last silence.
+    calls_before: Activity,
 }
 
-pub struct Trial {
-    pub outcome: Outcome,
-    pub detail: String,
+pub struct Evidence {
+    pub end: End,
+    pub observed: Observed,
+    pub finished: Finished,
     pub counts: Counts,
+    pub messages: Vec<Message>,
+    pub activity: Activity,
+    /// Only for a program that had to be ended.
+    pub whereabouts: Whereabouts,
+    /// It exited with code 0, though it goes on for longer with no fault.
+    pub quit_early: bool,
+    /// Whether the simulated display showed a frame, if the scenario has one.
+    pub used_display: bool,
+    /// Each part of its output, under a heading.
+    pub output: [(&'static str, Vec<u8>); 3],
+}
+
+impl Evidence {
+    pub fn frames(&self) -> u64 {
+        self.counts.get(Counter::FramesShown)
+    }
+
+    /// Whether it was asked to close and did not.
+    pub fn ignored_close(&self) -> bool {
+        self.end == End::Closed && self.finished.status.is_none()
+    }
 }
 
 pub struct Rig<'a> {
     /// The program, then its arguments.
     pub words: &'a [OsString],
     pub layer: &'a Path,
+    /// Needed by the scenarios that have a display.
+    pub display: Option<&'a display::Layer>,
     pub server: &'a XServer,
     /// How long a program may go without a frame, or take to close.
     pub patience: Duration,
 }
 
-/// Why the watching stopped.
-#[derive(PartialEq)]
-enum End {
-    Exited,
-    SeenEnough,
-    Stalled,
-}
-
 impl Rig<'_> {
-    pub fn run(&self, scenario: &Scenario) -> Result<Trial> {
-        let (mut program, faults) = self.start(&scenario.rules)?;
+    /// `baseline` is `None` for the baseline itself.
+    pub fn run(&self, scenario: &Scenario, baseline: Option<&Evidence>) -> Result<Evidence> {
+        let (mut command, faults) = self.prepare(&scenario.rules)?;
+        let display = scenario.display.zip(self.display).map(|(wait, layer)| {
+            layer.record(Settings { wait, ..Settings::default() }, &mut command)
+        });
+        let recording = display.transpose()?;
+        let mut program = self.start(&mut command, &faults, baseline.is_none())?;
         let start = Instant::now();
-        let (end, waited) = self.watch(&mut program, &faults, scenario);
+        let (mut end, mut observed) = self.watch(&mut program, &faults, scenario, baseline);
         let lasted = start.elapsed();
-        let has_no_window = end != End::Exited
-            && faults
-                .try_counts()
-                .and_then(|it| it.window())
-                .is_none_or(|it| self.server.close(it).is_err());
-        if has_no_window {
-            program.terminate();
+
+        if end == End::Closed {
+            let window = faults.try_counts().and_then(|it| it.window());
+            let window = window.filter(|_| !baseline.is_some_and(Evidence::ignored_close));
+            if window.is_none_or(|it| self.server.close(it).is_err()) {
+                program.terminate();
+                end = End::Terminated;
+            }
+            program.wait(Duration::from_secs(1));
+            observed.calls_before = faults.activity(Side::Above);
+            program.wait(if end == End::Closed { self.patience } else { Duration::from_secs(1) });
         }
-        let finished =
-            program.finish(if end == End::Stalled { Duration::ZERO } else { self.patience });
+        let [above, below] = [Side::Above, Side::Below].map(|it| faults.activity(it));
+        let [stderr, stdout] = program.whole_output();
+        let finished = program.finish(Duration::ZERO);
+
         let counts = faults.try_counts();
         ensure!(
             counts.as_ref().is_none_or(|it| it.get(Counter::ValidationPosition) == 1),
@@ -89,91 +127,99 @@ impl Rig<'_> {
         );
         // A program that never started Vulkan has done nothing, and the caller refuses it.
         let counts = counts.unwrap_or(Counts::ZERO);
-        let mut errors = faults.validation_errors();
-        errors.retain(|it| {
-            scenario.demand != Demand::FollowsResize
-                || !EXTENT_RULE.iter().any(|id| it.contains(id))
-        });
-        // The chapters also fail on warnings, and say so themselves.
-        errors.extend(
-            finished
-                .stderr
-                .lines()
-                .filter(|it| it.starts_with("validation warning ["))
-                .map(str::to_owned),
-        );
-
-        let spins = counts.get(Counter::CallsWhileWaiting)
-            > 50 + SPINNING * waited.as_millis() as u64 / 1000;
         let may_have_quit = end == End::Exited
             && finished.code() == Some(0)
-            && rules(scenario).any(|(fault, _)| counts.get(fault) > 0);
-        let (outcome, detail) = match errors.first() {
-            Some(error)
-                if finished.status.is_some() && finished.code().is_none() && !has_no_window =>
-            {
-                (Outcome::Crashed, format!("{}, after {}", finished.summary(), shorten(error)))
-            }
-            Some(error) => (Outcome::ValidationError, shorten(error)),
-            None if spins => {
-                (Outcome::Hung, "it spins while there is nothing to draw on".to_owned())
-            }
-            None if end == End::Stalled => {
-                (Outcome::Hung, format!("no frame for {} s", self.patience.as_secs()))
-            }
-            None if may_have_quit && self.lasts_longer_with_no_fault(&counts, lasted)? => {
-                (Outcome::Crashed, format!("it quit at the fault, with {}", finished.summary()))
-            }
-            None => judge(scenario, &counts, &finished, end == End::Exited, has_no_window),
-        };
-        Ok(Trial { outcome, detail, counts })
+            && scenario.rules.iter().any(|it| counts.get(it.fault) > 0);
+        let log = faults.validation_log();
+        Ok(Evidence {
+            quit_early: may_have_quit && self.lasts_longer_with_no_fault(&counts, lasted)?,
+            used_display: recording
+                .is_some_and(|it| it.read().is_ok_and(|it| it.shown().count() > 0)),
+            messages: messages::distinct(&log, &finished.stderr),
+            whereabouts: Whereabouts::between(&observed.calls_before, &above, &below),
+            output: [("stderr", stderr), ("stdout", stdout), ("validation", log.into_bytes())],
+            activity: above,
+            end,
+            observed,
+            finished,
+            counts,
+        })
     }
 
-    fn start(&self, rules: &[Rule]) -> Result<(Running, Faults)> {
+    fn prepare(&self, rules: &[Rule]) -> Result<(Command, Faults)> {
         let mut command = Command::new(&self.words[0]);
-        let faults =
-            Faults::validated(self.layer, rules, self.server.host(command.args(&self.words[1..])))?;
-        Ok((Running::start(&mut command)?, faults))
+        workspace::hide_our_package(self.server.host(command.args(&self.words[1..])));
+        let faults = Faults::validated(self.layer, rules, &mut command)?;
+        faults.watch_calls(self.layer, &mut command)?;
+        // With WAYLAND_DISPLAY unset, many programs still look for a compositor in this folder.
+        command.env("XDG_RUNTIME_DIR", faults.folder());
+        Ok((command, faults))
+    }
+
+    /// Starts the command, and waits until it has started Vulkan or ended.
+    fn start(&self, command: &mut Command, faults: &Faults, is_first: bool) -> Result<Running> {
+        let mut program = Running::start(command)?;
+        let mut has_begun = || faults.try_counts().is_some() || program.status().is_some();
+        if !is_first {
+            eventually(LATER_START, has_begun);
+        } else if !eventually(Duration::from_secs(3), &mut has_begun) {
+            eprintln!(
+                "note: no Vulkan call yet; waiting up to {} minutes, in case it is still compiling (Ctrl-C stops)",
+                FIRST_START.as_secs() / 60
+            );
+            eventually(FIRST_START, has_begun);
+        }
+        Ok(program)
     }
 
     /// Tells a program that gave up from one that had drawn all its frames, or used all its time.
     fn lasts_longer_with_no_fault(&self, faulted: &Counts, lasted: Duration) -> Result<bool> {
-        let (mut program, faults) = self.start(&[])?;
-        let start = Instant::now();
+        let (mut command, faults) = self.prepare(&[])?;
+        let mut program = self.start(&mut command, &faults, false)?;
+        let (start, goal) = (Instant::now(), faulted.get(Counter::Presents) + FRAMES_AFTER);
         let mut has_gone_further = false;
         eventually(lasted + self.patience, || {
             has_gone_further = start.elapsed() > lasted
-                && faults.try_counts().is_some_and(|it| {
-                    it.get(Counter::Presents) > faulted.get(Counter::Presents) + FRAMES_AFTER
-                });
+                && faults.try_counts().is_some_and(|it| it.get(Counter::Presents) > goal);
             has_gone_further || program.status().is_some()
         });
         Ok(has_gone_further)
     }
 
-    /// Also returns the longest time without a frame.
     fn watch(
         &self,
         program: &mut Running,
         faults: &Faults,
         scenario: &Scenario,
-    ) -> (End, Duration) {
-        let (mut frames, mut last_frame, mut longest) = (0, Instant::now(), Duration::ZERO);
-        let (mut fired_at, mut resized_at) = (None, None);
+        baseline: Option<&Evidence>,
+    ) -> (End, Observed) {
+        let mut seen = Observed::default();
+        let mut desktop = Desktop::new(self.server, baseline.map(|it| it.observed.is_on_demand));
+        let (mut frames, mut last_frame) = (0, Instant::now());
+        let (mut fired_at, mut steady_start) = (None, None);
         loop {
             std::thread::sleep(Duration::from_millis(10));
+            let status = program.status();
             let counts = faults.try_counts().unwrap_or(Counts::ZERO);
-            longest = longest.max(last_frame.elapsed());
+            seen.longest_wait = seen.longest_wait.max(last_frame.elapsed());
             if counts.get(Counter::FramesShown) > frames {
                 (frames, last_frame) = (counts.get(Counter::FramesShown), Instant::now());
+                if let Some(early) = &steady_start {
+                    seen.overlap = Overlap::between(early, &counts);
+                } else if frames >= FIRST_STEADY_FRAME {
+                    steady_start = Some(counts.clone());
+                }
+            } else if (100..1000).contains(&last_frame.elapsed().as_millis()) {
+                seen.calls_before = faults.activity(Side::Above);
             }
-            if let (Demand::FollowsResize, 5.., None, Some(window)) =
-                (scenario.demand, frames, resized_at, counts.window())
-            {
-                resized_at = self.server.resize(window, NEW_SIZE).ok().map(|()| Instant::now());
-            }
-            if has_fired(scenario, &counts, true)
+            // A window that has gone is no error here: the program's end is the evidence.
+            let _ = desktop.act(scenario, &counts, faults, last_frame.elapsed());
+            (seen.is_on_demand, seen.has_fixed_size) =
+                (desktop.is_on_demand, desktop.has_fixed_size);
+
+            if scenario.rules.iter().all(|it| counts.has_fired(it))
                 && (scenario.demand != Demand::FollowsResize || has_new_size(&counts))
+                && (baseline.is_some() || steady_start.is_some())
             {
                 fired_at.get_or_insert((frames, Instant::now()));
             }
@@ -182,78 +228,18 @@ impl Rig<'_> {
                     time.elapsed() > Duration::from_millis(600)
                 }
                 Some((then, _)) => frames >= then + FRAMES_AFTER,
+                None if seen.has_fixed_size => true,
                 None => {
                     frames >= FRAMES_AT_MOST
-                        && resized_at.is_none_or(|it| it.elapsed() > self.patience / 4)
+                        && desktop.resized_at.is_none_or(|it| it.elapsed() > self.patience / 4)
                 }
             };
-            match program.status() {
-                Some(_) => return (End::Exited, longest),
-                None if seen_enough => return (End::SeenEnough, longest),
-                None if last_frame.elapsed() > self.patience => return (End::Stalled, longest),
+            match status {
+                Some(_) => return (End::Exited, seen),
+                None if seen_enough => return (End::Closed, seen),
+                None if last_frame.elapsed() > self.patience => return (End::Stalled, seen),
                 None => {}
             }
         }
-    }
-}
-
-fn has_new_size(counts: &Counts) -> bool {
-    [counts.get(Counter::Width), counts.get(Counter::Height)] == NEW_SIZE.map(u64::from)
-}
-
-/// Each rule's fault, and how many times it has to fire.
-fn rules(scenario: &Scenario) -> impl Iterator<Item = (Fault, u64)> {
-    scenario.rules.iter().map(|rule| (rule.fault, rule.calls.len().max(1) as u64))
-}
-
-/// Whether each rule has fired on every call that it lists. Unless `wholly`, a mix needs only one.
-fn has_fired(scenario: &Scenario, counts: &Counts, wholly: bool) -> bool {
-    let mut fired = rules(scenario).map(|(fault, times)| counts.get(fault) >= times);
-    if scenario.name == "random" && !wholly { fired.any(|it| it) } else { fired.all(|it| it) }
-}
-
-fn judge(
-    scenario: &Scenario,
-    counts: &Counts,
-    finished: &Finished,
-    by_itself: bool,
-    was_signalled: bool,
-) -> (Outcome, String) {
-    let said = |outcome, text: &str| (outcome, text.to_owned());
-    let has_fired = has_fired(scenario, counts, false);
-    // 101 is a Rust panic, and a shell adds 128 to the signal that ended its child.
-    let gave_up_cleanly =
-        finished.code().is_some_and(|code| (1..128).contains(&code) && code != 101)
-            && !(finished.stderr.trim().is_empty() && finished.stdout.trim().is_empty());
-    let rebuilds_always =
-        counts.get(Counter::SwapchainCreations) > 2 + counts.get(Counter::Presents) / 4;
-    match scenario.demand {
-        _ if finished.status.is_none() => said(Outcome::Hung, "it did not close when asked"),
-        Demand::RecoversOrExits if has_fired && gave_up_cleanly => {
-            (Outcome::Passed, finished.summary())
-        }
-        _ if finished.code() != Some(0) && !was_signalled => (Outcome::Crashed, finished.summary()),
-        _ if counts.get(Counter::CreationsWithoutArea) > 0 => {
-            said(Outcome::ValidationError, "it tried to create a swapchain for a surface of 0x0")
-        }
-        _ if !has_fired || counts.get(Counter::Presents) == 0 => {
-            said(Outcome::NotExercised, "the program never made the calls that this fault strikes")
-        }
-        Demand::DrawsWithoutRebuilding if rebuilds_always => {
-            said(Outcome::Hung, "it rebuilds the swapchain again and again")
-        }
-        Demand::FollowsResize
-            if !has_new_size(counts) && (by_itself || counts.window().is_none()) =>
-        {
-            said(Outcome::NotExercised, "there was no X11 window to resize for long enough")
-        }
-        Demand::FollowsResize if !has_new_size(counts) => {
-            said(Outcome::Hung, "it goes on drawing at the old size")
-        }
-        Demand::Closes | Demand::RecoversOrExits => said(Outcome::Passed, ""),
-        _ if by_itself && counts.get(Counter::FramesShown) < FRAMES_AFTER => {
-            said(Outcome::NotExercised, "it ended too early to show that it had recovered")
-        }
-        _ => said(Outcome::Passed, ""),
     }
 }

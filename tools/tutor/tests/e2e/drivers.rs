@@ -1,21 +1,36 @@
-//! Every program survives every legal driver, and `cargo tutor stress` notices one that does not.
+//! Every program survives every legal driver.
 
+mod foreign;
 mod layer;
+mod verdicts;
 
 use serde_json::Value;
 use tutor::faults::{Counter, Counts, Fault, Faults, Rule};
-use tutor::lab::mistakes::Mistake;
-use tutor::lab::scratch::Scratch;
-use tutor::program::Program;
 use tutor::stress::scenarios;
 use tutor::workspace::{read, root};
 use tutor::xserver::XServer;
 
 use crate::support::*;
 
+/// The JSON that `stress` prints.
+#[track_caller]
+fn results(code: i32, command: &mut std::process::Command) -> Value {
+    serde_json::from_str(&exits(code, command).stdout).unwrap()
+}
+
+#[track_caller]
 fn stress(code: i32, command: &mut std::process::Command) -> Vec<Value> {
-    let mut results: Value = serde_json::from_str(&exits(code, command).stdout).unwrap();
-    serde_json::from_value(results["scenarios"].take()).unwrap()
+    serde_json::from_value(results(code, command)["scenarios"].take()).unwrap()
+}
+
+/// Checks a row's outcome, and that its detail and its cause have these words. With no words for
+/// the cause, it must have none.
+#[track_caller]
+fn is_judged(row: &Value, outcome: &str, detail: &str, cause: &str) {
+    assert_eq!(row["outcome"], outcome, "{row}");
+    assert!(row["detail"].as_str().unwrap().contains(detail), "{row}");
+    let found = row["cause"].as_str().unwrap_or_default();
+    assert!(found.contains(cause) && found.is_empty() == cause.is_empty(), "{row}");
 }
 
 /// Runs `stress` on a chapter, which must pass each scenario and leave nothing behind.
@@ -96,11 +111,13 @@ fn fail_creation(server: &XServer, name: &str, flags: &str, creation: u64) -> Co
 for_each_program!(slow cleans_up_whichever_creation_fails);
 fn cleans_up_whichever_creation_fails(name: &str) {
     let server = XServer::private().unwrap();
-    let all = fail_creation(&server, name, "", u64::MAX).get(Counter::Creations);
+    // In a window, `descriptors` makes its textures by the clock, so their number would vary.
+    let flags = if name == "descriptors" { "--headless --resize-every 2" } else { "" };
+    let all = fail_creation(&server, name, flags, u64::MAX).get(Counter::Creations);
     assert!(all > 30, "only {all} creations were counted");
     // The run past the end shows that every run makes the same number, so none was skipped.
     for creation in 1..=all + 1 {
-        let counts = fail_creation(&server, name, "", creation);
+        let counts = fail_creation(&server, name, flags, creation);
         assert_eq!(counts.get(Fault::ObjectFails) == 1, creation <= all, "{creation} of {all}");
         assert!(creation <= all || counts.get(Counter::Creations) == all, "{counts:?}");
     }
@@ -268,80 +285,9 @@ fn an_unsupported_present_mode_falls_back_with_a_notice() {
 }
 
 #[test]
-#[ignore = "slow: cargo tutor test --full"]
-fn stress_tells_the_kinds_of_failure_apart_in_any_program() {
-    let broken = |name: &str| {
-        let mistake = Mistake::find(name).unwrap();
-        let scratch = Scratch::temporary(
-            &format!("stress-{name}"),
-            &Program::find("4").unwrap(),
-            &mistake.patch().unwrap(),
-        );
-        scratch.unwrap().build().unwrap()
-    };
-    let outcome = |code, scenario: &str, program: &std::path::Path, flags: &str| {
-        let mut command = tutor(&format!("stress --json --timeout 7 --only {scenario} --"));
-        stress(
-            code,
-            command
-                .arg(program)
-                .args("--size 64x64 --cpu-ms 0 --gpu-ms 0".split(' '))
-                .args(flags.split_whitespace()),
-        )
-        .remove(0)
-    };
-    let crash = outcome(1, "image-count-changes", &broken("stale-image-count"), "");
-    assert_eq!([&crash["outcome"], &crash["page"]], ["crashed", "docs/drivers.md#image-counts"]);
-    assert!(
-        crash["repeat"]
-            .as_str()
-            .unwrap()
-            .starts_with("cargo tutor stress --only image-count-changes --timeout 7 -- ")
-    );
-    assert_eq!(
-        outcome(1, "present-out-of-date", &broken("resize-without-wait"), "")["outcome"],
-        "validation-error"
-    );
-    assert_eq!(
-        outcome(0, "device-lost-present", &binary("4"), "--frames 3")["outcome"],
-        "not-exercised"
-    );
-
-    let mut command = tutor("stress --json --timeout 7 --only baseline -- sh -c");
-    let never_ends = command.arg("\"$0\" --frames 5 --size 64x64; sleep 1000").arg(binary("1"));
-    assert_eq!(stress(1, never_ends)[0]["outcome"], "hung");
-}
-
-#[test]
-#[ignore = "slow: cargo tutor test --full"]
-fn stress_tells_quitting_at_a_fault_from_running_out_of_frames() {
-    let rows = |code, scenarios: &str, flags: &str| {
-        let mut command = tutor(&format!("stress --json --timeout 60 --only {scenarios} -- sh -c"));
-        let always_succeeds = format!("\"$0\" --size 64x64 --cpu-ms 0 --gpu-ms 0 {flags}; true");
-        stress(code, command.arg(always_succeeds).arg(binary("4")))
-    };
-    let quitters = rows(1, "vulkan-1.2,device-lost-present", "");
-    assert_eq!(quitters.len(), 2);
-    for row in quitters {
-        assert_eq!(row["outcome"], "crashed");
-        assert!(row["detail"].as_str().unwrap().starts_with("it quit at the fault"), "{row}");
-    }
-    assert_eq!(rows(0, "suboptimal-once", "--frames 40")[0]["outcome"], "passed");
-}
-
-#[test]
-fn stress_refuses_what_it_cannot_test() {
-    refuses(1, &["presented no Vulkan frame"], &mut tutor("stress -- true"));
-    refuses(1, &["cannot start"], &mut tutor("stress -- ./no-such-renderer"));
-    refuses(2, &["--list"], &mut tutor("stress 2 --only nonesuch"));
-    exits(2, &mut tutor("stress 2 --jobs 0"));
-    refuses(2, &["name a chapter"], &mut tutor("stress"));
-}
-
-#[test]
 fn every_scenario_points_to_a_heading_of_the_book() {
     let anchors = tutor::book::links::anchors(&read(&root().join("docs/drivers.md")).unwrap());
     for scenario in scenarios::all(0) {
-        assert!(anchors.iter().any(|it| it == scenario.topic.anchor), "{}", scenario.name);
+        assert!(anchors.iter().any(|it| it == scenario.anchor), "{}", scenario.name);
     }
 }

@@ -4,6 +4,9 @@ use std::sync::LazyLock;
 
 use crate::support::*;
 
+/// The programs that do not draw chapter 1's picture, but add something of their own to it.
+pub const ADD_TO_THE_PICTURE: [&str; 3] = ["uploads", "descriptors", "readback"];
+
 fn frame(name: &str, flags: &str) -> Picture {
     Picture::of(&mut chapter(
         name,
@@ -19,14 +22,20 @@ fn is_frame([r, _, b]: [u8; 3]) -> bool {
     b > 105 && b > r
 }
 
-for_each_program!(draws_chapter_ones_pixels_with_any_slot_count);
-fn draws_chapter_ones_pixels_with_any_slot_count(name: &str) {
+for_each_program!(draws_the_same_pixels_with_any_slot_count);
+fn draws_the_same_pixels_with_any_slot_count(name: &str) {
     static FIRST: LazyLock<Picture> = LazyLock::new(|| frame("1", ""));
-    for slots in slot_counts(name) {
+    let own = ADD_TO_THE_PICTURE.contains(&name).then(|| frame(name, ""));
+    // What `readback` lights up is as many frames old as there are slots.
+    let counts = if name == "readback" { &[2] } else { slot_counts(name) };
+    for slots in counts {
         // The loads and the resizes on the way must leave no trace.
         let flags =
             format!("--frames-in-flight {slots} --cpu-ms 1 --gpu-ms 2 --jitter 1 --resize-every 8");
-        assert!(frame(name, &flags).pixels == FIRST.pixels, "{slots} slots");
+        assert!(
+            frame(name, &flags).pixels == own.as_ref().unwrap_or(&FIRST).pixels,
+            "{slots} slots"
+        );
     }
 }
 

@@ -37,7 +37,10 @@ macro_rules! for_each_program {
             // A new variation gets a line here.
             timeline "timeline",
             stall_free "stall-free",
-            late_present "late-present"
+            late_present "late-present",
+            uploads "uploads",
+            descriptors "descriptors",
+            readback "readback"
         );
     };
     (slow $check:ident: $($test:ident $name:literal),*) => {

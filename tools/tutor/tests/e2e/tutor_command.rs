@@ -1,9 +1,8 @@
-//! `run`, `doctor` and `diff`, and the set-up behind them.
+//! `run`, `doctor` and `test`, and the set-up behind them.
 
 use std::fs;
 
-use tutor::program::Program;
-use tutor::workspace::{read, root};
+use tutor::workspace::read;
 
 use crate::support::*;
 
@@ -83,55 +82,6 @@ fn test_runs_the_quick_tests_or_the_slow_ones_or_all_that_are_named() {
     ] {
         let said = exits(0, tutor(&format!("test {arguments}")).env("CARGO", &cargo)).stdout;
         assert_eq!(said, format!("test --workspace {expected}\n"));
-    }
-}
-
-#[test]
-fn diff_fits_the_width_and_is_plain_in_a_pipe() {
-    for width in [40, 81, 200] {
-        let text = exits(0, tutor("diff 2").env("COLUMNS", width.to_string())).stdout;
-        assert!(
-            text.lines().all(|line| line.chars().count() <= width) && !text.contains('\x1b'),
-            "{text}"
-        );
-    }
-    let [long, short] =
-        ["diff 01 chapter-02", "diff 2"].map(|it| exits(0, tutor(it).env("COLUMNS", "220")).stdout);
-    assert_eq!(long, short);
-    assert!(long.lines().any(|it| it.contains("-     uniforms: UniformBuffer,")
-        && it.contains("+     uniforms: Vec<UniformBuffer>,")));
-    refuses(2, &["nothing comes before"], &mut tutor("diff 1"));
-    let cut_short = exits(
-        0,
-        isolated("sh", "-c")
-            .arg("\"$0\" diff 3 --full --width 999 | head -1")
-            .arg(env!("CARGO_BIN_EXE_tutor")),
-    );
-    assert_eq!(cut_short.stderr, "");
-}
-
-#[test]
-fn diff_highlights_changed_words_unless_told_not_to() {
-    let coloured =
-        exits(0, tutor("diff 2").env("CLICOLOR_FORCE", "1").env_remove("NO_COLOR")).stdout;
-    assert!(coloured.contains("\x1b[7mVec<"), "{coloured}");
-    assert!(
-        !exits(0, tutor("diff 2").env("CLICOLOR_FORCE", "1").env("NO_COLOR", "1"))
-            .stdout
-            .contains('\x1b')
-    );
-}
-
-#[test]
-fn a_unified_diff_is_a_patch_from_one_program_to_the_next() {
-    let source = |it: &Program| read(&root().join(it.sources()).join("renderer.rs")).unwrap();
-    for (before, program) in Program::all().iter().filter_map(|it| Some((it.before()?, it))) {
-        let patch =
-            exits(0, &mut tutor(&format!("diff {} --unified", program.short_name()))).stdout;
-        assert_eq!(
-            diffy::apply(&source(&before), &diffy::Patch::from_str(&patch).unwrap()).unwrap(),
-            source(program)
-        );
     }
 }
 

@@ -11,7 +11,7 @@ use tutor::program::Program;
 use tutor::xserver::XServer;
 use x11rb::protocol::xproto::{ConnectionExt, ImageFormat};
 
-use crate::picture::is_ball;
+use crate::picture::{ADD_TO_THE_PICTURE, is_ball};
 use crate::support::*;
 
 pub struct Desktop {
@@ -92,8 +92,14 @@ fn is_resized_minimised_restored_and_closed(name: &str) {
     desktop.tool(&format!("xdotool windowsize {window} 500 300"));
     live.reaches([500, 300]);
     live.draws(10);
-    let [left, _, right, _] = desktop.grab(&live, [500, 300]).bounds(is_ball);
-    assert!((left + right).abs_diff(500) < 6, "the ball is in the middle of the new size");
+    let picture = desktop.grab(&live, [500, 300]);
+    let sky = picture.at(0, 0);
+    assert!(picture.at(499, 0) == sky && picture.at(250, 270) != sky, "it fills the new size");
+    // The others draw more things in the ball's colour, or change that colour.
+    if !ADD_TO_THE_PICTURE.contains(&name) {
+        let [left, _, right, _] = picture.bounds(is_ball);
+        assert!((left + right).abs_diff(500) < 6, "the ball is in the middle of the new size");
+    }
     let added = |counter: Counter| live.counts().get(counter) - before.get(counter);
     let is_in_place = Program::find(name).unwrap().number >= 4;
     assert_eq!(

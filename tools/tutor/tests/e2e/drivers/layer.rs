@@ -1,7 +1,9 @@
 //! The fault layer itself: its rules do what they say, and its counters can show a failure.
 
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use tutor::display;
 use tutor::faults::{Counter, Fault, Faults, Function, Rule};
 use tutor::xserver::XServer;
 
@@ -75,6 +77,20 @@ fn the_gpu_changes_speed_at_the_frame_named() {
     // Start-up ends with the first frame's submit, so these are frames 2 to 10.
     assert_eq!(per_frame(Fault::GpuSpeedsUp.at(&[4])), 2 * 2 + 7);
     assert_eq!(per_frame(Fault::GpuSlowsDown.at(&[4])), 2 + 2 * 7);
+}
+
+#[test]
+fn shuffled_images_come_back_in_no_fixed_order() {
+    let (server, display) = (XServer::private().unwrap(), display::Layer::build().unwrap());
+    let mut command = chapter("4", &format!("{LIGHT} --frames 40 --present-mode immediate"));
+    let rules = [Fault::ShuffledImages.always()];
+    let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+    let recording = display.record(Default::default(), &mut command).unwrap();
+    report(&mut command);
+    let order: Vec<_> = recording.read().unwrap().presents.iter().map(|it| it.image).collect();
+    let steps: BTreeSet<_> = order.windows(2).collect();
+    // In a fixed rotation, each image is always followed by the same one.
+    assert!(steps.len() as u64 > 2 * faults.counts().unwrap().get(Counter::Images), "{order:?}");
 }
 
 #[test]
