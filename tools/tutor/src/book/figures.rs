@@ -60,6 +60,13 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
             &folder.join(format!("{name}.png")),
         )?;
     }
+    for (name, frames) in [("uploads", "120"), ("descriptors", "120"), ("readback", "26")] {
+        let mut command = Command::new(Program::find(name)?.build()?);
+        command
+            .args("--headless --no-hud --cpu-ms 0 --gpu-ms 0 --size 640x360 --frames".split(' '))
+            .arg(frames);
+        run_chapter(command.arg("--screenshot").arg(folder.join(format!("{name}.png"))))?;
+    }
     let report = run_chapter(Command::new(Program::find("2")?.build()?).arg("--headless"))?;
     write(&folder.join("report.txt"), report.trim_start())
 }
