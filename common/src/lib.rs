@@ -13,12 +13,14 @@ mod app;
 mod error;
 mod gpu;
 mod measure;
+mod pacing;
 mod scene;
 mod swapchain;
 
 pub use app::{FENCE_TIMEOUT, Frame, Lesson, Next, run};
 pub use gpu::{Buffer, Canvas, Gpu, Image, Pipeline, PipelineBuilder, Shader, barriers};
 pub use measure::Step;
+pub use pacing::Pacer;
 pub use scene::{Camera, DepthImage, Scene, UniformBuffer};
 pub use swapchain::{Acquired, ImageIndex, PerImage, Presented, Swapchain, Target};
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::rc::Rc;
+use std::time::Duration;
 
 use anyhow::Result;
 use ash::vk;
@@ -79,6 +80,17 @@ impl Frame {
     /// Offscreen it follows a fixed path across the scene, so that pictures repeat.
     pub fn pointer(&self) -> Option<Vec2> {
         self.pointer
+    }
+
+    /// Whether the display's refresh sets the pace: a window in FIFO mode, on a driver with vsync.
+    pub fn has_vsync(&self) -> bool {
+        self.setting.has_vsync
+    }
+
+    /// How long the GPU worked on the newest frame that it has finished, by its timestamps.
+    /// `None` in the first frames, and on a queue without timestamps.
+    pub fn gpu_time(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.meter.newest_gpu_ms()? / 1e3).ok()
     }
 
     /// Shows a line of your own above the timeline, and in the report. Use ASCII only.

@@ -44,6 +44,7 @@ pub(super) struct Session<'a> {
     animation: AnimationClock,
     /// A frame has been drawn, and the renderer has not yet said when the next should start.
     must_ask_for_start: bool,
+    chooses_starts: bool,
     pub frame: Frame,
     pub target: Rc<Target>,
     pub swapchains: SwapchainLog,
@@ -79,6 +80,7 @@ impl<'a> Session<'a> {
             lesson,
             animation: AnimationClock::default(),
             must_ask_for_start: false,
+            chooses_starts: false,
             frame,
             slots: options.slots(lesson.frames_in_flight)?,
             full_size: target.request().size,
@@ -111,7 +113,10 @@ impl<'a> Session<'a> {
         if let Some(renderer) = self.renderer.as_mut().filter(|_| self.must_ask_for_start) {
             self.must_ask_for_start = false;
             match renderer.next_start() {
-                Ok(Some(time)) => return Ok(Pace::SleepUntil(time)),
+                Ok(Some(time)) => {
+                    self.chooses_starts = true;
+                    return Ok(Pace::SleepUntil(time));
+                }
                 Ok(None) => {}
                 Err(error) => self.recover(error)?,
             }
@@ -254,6 +259,7 @@ impl<'a> Session<'a> {
             slots: self.slots,
             mode,
             is_software_window,
+            chooses_starts: self.chooses_starts,
             has_present_wait: gpu.has_present_wait && mode.is_some(),
             has_vsync: has_display && mode == Some(vk::PresentModeKHR::FIFO),
             refresh_hz: gpu

@@ -16,6 +16,8 @@ pub(crate) struct Setting {
     /// Whether the display sets a pace: the mode is FIFO, and the driver honours it.
     pub has_vsync: bool,
     pub has_present_wait: bool,
+    /// The renderer chooses when its frames start, with `Lesson::next_start`.
+    pub chooses_starts: bool,
     /// What the display says of itself. It may be wrong.
     pub refresh_hz: Option<f64>,
 }
@@ -57,6 +59,8 @@ pub(super) struct Totals {
     gpu: Mean,
     /// The time in each step, by its place in `Step::ALL`.
     steps: [Mean; 5],
+    /// From the end of one `draw` to the start of the next.
+    between_frames: Mean,
     /// The part of the fence wait in which the GPU was drawing the previous frame.
     gpu_during_fence_wait: Mean,
     /// The part of a frame's GPU work that was done before its own present had returned.
@@ -77,6 +81,7 @@ impl Totals {
         self.input_to_screen.add(record.input_to_screen().map(Span::ms));
         self.cpu.add(record.cpu_ms());
         self.gpu.add(record.gpu.map(Span::ms));
+        self.between_frames.add(Some(record.began - previous.ended));
         for step in Step::ALL {
             self.steps[step as usize].add(record.step(step).map(Span::ms));
         }
@@ -169,11 +174,16 @@ impl Totals {
         let claimed =
             setting.refresh_hz.map(|hz| 1e3 / hz).filter(|it| period > *it && divides(it));
         let refresh_ms = refresh.or(claimed).unwrap_or(period);
-        (setting.has_vsync && period > margin * work).then_some(Verdict::Vsync {
-            call,
-            serial_ms,
-            refresh_ms,
-        })
+        // In any other renderer, a gap between frames is only a slow event loop.
+        let sleeps = setting.chooses_starts
+            && self.takes_turns()
+            && self.between_frames.get() > Some(waited(call).max(0.1 * period));
+        let verdict = if sleeps {
+            Verdict::SleepsForVsync
+        } else {
+            Verdict::Vsync { call, serial_ms, refresh_ms }
+        };
+        (setting.has_vsync && period > margin * work).then_some(verdict)
     }
 
     fn takes_turns(&self) -> bool {
@@ -231,6 +241,22 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_gap_between_frames_is_a_sleep_only_in_a_renderer_that_chooses_its_starts() {
+        let mut records =
+            MadeUp { display: Some((Step::Acquire, 20.0)), ..run(2, 2.0, 2.0) }.records();
+        // The same timeline, with the wait moved to before each `draw`.
+        for record in &mut records {
+            record.began = record.step(Step::Acquire).unwrap().end;
+            record.steps[..2].fill(Some(Span { start: record.began, end: record.began }));
+        }
+        let mut totals = Totals::default();
+        records[30..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
+        let setting = fifo(2, Some(50.0));
+        assert_eq!(totals.verdict(Setting { chooses_starts: true, ..setting }), SleepsForVsync);
+        assert_ne!(totals.verdict(setting), SleepsForVsync);
     }
 
     #[test]

@@ -74,6 +74,10 @@ impl Meter {
         self.clock.now()
     }
 
+    pub fn newest_gpu_ms(&self) -> Option<f64> {
+        self.history[..self.finished].iter().rev().find_map(|it| it.gpu).map(Span::ms)
+    }
+
     pub fn renderer_started(&mut self, slots: usize) {
         (self.slots, self.last_slot) = (slots, None);
     }

@@ -17,6 +17,8 @@ pub(crate) enum Verdict {
         serial_ms: Option<f64>,
         refresh_ms: f64,
     },
+    /// The display sets the pace, and the renderer sleeps between frames so that no call waits.
+    SleepsForVsync,
     BlocksInPresent,
     /// The frames overlap, but the present itself takes long, and not because of vsync.
     SlowPresent,
@@ -37,15 +39,18 @@ impl Verdict {
             Self::Serialised => "serialised",
             Self::CpuBound => "cpu-bound",
             Self::GpuBound => "gpu-bound",
-            Self::Vsync { .. } => "vsync",
+            Self::Vsync { .. } | Self::SleepsForVsync => "vsync",
             Self::BlocksInPresent | Self::SlowPresent => "blocks-in-present",
             Self::Unknown => "unknown",
         }
     }
 
     pub fn vsync_wait(self) -> Option<&'static str> {
-        let Self::Vsync { call, .. } = self else { return None };
-        Some(call.short_name())
+        match self {
+            Self::Vsync { call, .. } => Some(call.short_name()),
+            Self::SleepsForVsync => Some("sleep"),
+            _ => None,
+        }
     }
 
     pub fn fits_without_overlap(self) -> Option<bool> {
@@ -74,6 +79,9 @@ impl fmt::Display for Verdict {
                     Some(false) => " Frames would not fit without overlap.",
                     None => "",
                 }
+            }
+            Self::SleepsForVsync => {
+                "Limited by vsync: the CPU sleeps between frames, so no frame waits in a queue."
             }
             Self::BlocksInPresent => {
                 "This driver blocks in present, so its own window cannot overlap; try --headless."
@@ -113,7 +121,8 @@ mod tests {
     #[test]
     fn every_sentence_fits_the_overlay() {
         let vsync = Step::ALL.map(|call| Vsync { call, serial_ms: Some(20.0), refresh_ms: 16.0 });
-        let others = [Serialised, CpuBound, GpuBound, BlocksInPresent, SlowPresent, Unknown];
+        let others =
+            [Serialised, CpuBound, GpuBound, SleepsForVsync, BlocksInPresent, SlowPresent, Unknown];
         let faults =
             [Fault::OneSlotUsed { slots: 8 }, Fault::WaitBeforeUpdate].map(|it| it.to_string());
         for sentence in vsync.iter().chain(&others).map(Verdict::to_string).chain(faults) {

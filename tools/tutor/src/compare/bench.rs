@@ -136,8 +136,7 @@ impl Bench {
 
     /// With `stopwatch`, each run is also timed from outside, less a run with no frames to measure.
     pub fn measure(&self, cases: &[Case], stopwatch: bool) -> Result<Vec<Row>> {
-        let style = ProgressStyle::with_template("{bar:30} {pos}/{len} runs, {eta} left  {msg}")?;
-        let bar = ProgressBar::new(cases.len() as u64 * u64::from(self.repeats)).with_style(style);
+        let bar = progress_bar(cases.len(), self.repeats)?;
         let mut samples = vec![Vec::new(); cases.len()];
         // Taking the cases in turn spreads the machine's moods over all of them alike.
         for repeat in 0..self.repeats {
@@ -167,6 +166,11 @@ impl Bench {
     pub fn trace(&self, index: usize) -> PathBuf {
         self.traces.path().join(format!("{index}.json"))
     }
+}
+
+pub fn progress_bar(cases: usize, repeats: u32) -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} runs, {eta} left  {msg}")?;
+    Ok(ProgressBar::new(cases as u64 * u64::from(repeats)).with_style(style))
 }
 
 fn row(case: &Case, reports: &[Value]) -> Row {

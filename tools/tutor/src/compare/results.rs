@@ -38,6 +38,20 @@ pub struct Row {
     /// The frame time by a stopwatch outside the program.
     pub outside_ms: Option<f64>,
     pub bottleneck: Option<String>,
+    #[serde(flatten)]
+    pub lag: Option<Lag>,
+}
+
+/// What a row of `compare latency` adds.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Lag {
+    /// The call that a simulated display waits in, or `native`.
+    pub display: String,
+    pub present_mode: String,
+    pub refresh_hz: Option<f64>,
+    pub images: u64,
+    pub present_wait: bool,
+    pub input_to_screen_ms: Option<f64>,
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
@@ -102,6 +116,8 @@ const HELD: Column = ("input to present ms", |row| ms(row.image_held_ms));
 const LONGEST: Column = ("longest frame ms", |row| ms(row.longest_frame_ms));
 const SPREAD: Column = ("spread", |row| Some(percent(row.spread)));
 const MICROSECONDS: Column = ("CPU µs a frame", |row| ms(Some(row.frame_ms * 1e3)));
+const LAG: Column = ("input to screen ms", |row| ms(row.lag.as_ref()?.input_to_screen_ms));
+const RATE: Column = ("frames a second", |row| Some(format!("{:.1}", 1e3 / row.frame_ms)));
 const OUTSIDE: Column = ("stopwatch ms", |row| ms(row.outside_ms));
 const ADDED: Column = ("added", |row| Some(format!("{:+.1}%", 100.0 * (1.0 / row.speed_up - 1.0))));
 
@@ -114,7 +130,8 @@ impl Results {
             Experiment::Overhead => &[OUTSIDE, ADDED, FRAME, SPREAD],
             Experiment::Window => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
             Experiment::Stalls => &[FRAME, SPEED_UP, LONGEST, CPU, GPU, SPREAD],
-            Experiment::Chapters | Experiment::Sweep | Experiment::Jitter | Experiment::Latency => {
+            Experiment::Latency => &[LAG, RATE, CPU, GPU],
+            Experiment::Chapters | Experiment::Sweep | Experiment::Jitter => {
                 &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD]
             }
         };
@@ -147,8 +164,13 @@ impl Results {
         let plural = |one| if one { "" } else { "s" };
         let cores = format!("{cores} core{}", plural(*cores == 1));
         let runs = format!("{repeats} run{}", plural(*repeats == 1));
+        let display = match self.rows.first().and_then(|it| it.lag.as_ref()) {
+            Some(lag) if lag.display == "native" => " The display is this machine's own.",
+            Some(_) => " The displays are simulated.",
+            None => "",
+        };
         crate::printable(&format!(
-            "Measured on {device}, {driver}, {cores}: the median of {runs} of {frames} frames."
+            "Measured on {device}, {driver}, {cores}: the median of {runs} of {frames} frames.{display}"
         ))
     }
 }

@@ -26,13 +26,13 @@ static CLIENT: LazyLock<PathBuf> = LazyLock::new(|| {
     workspace::build(root(), &selection, name).unwrap()
 });
 
-fn settings(wait: Wait, refresh_hz: f64) -> Settings {
+pub fn settings(wait: Wait, refresh_hz: f64) -> Settings {
     Settings { wait, refresh_hz, ..Settings::default() }
 }
 
 /// Checks what holds for every run that has ended, and returns its record.
 #[track_caller]
-fn judge(recording: &Recording, wait: Wait) -> Record {
+pub fn judge(recording: &Recording, wait: Wait) -> Record {
     let record = recording.read().unwrap();
     assert!(record.presents.iter().map(|it| it.number).eq(1..=record.presents.len() as u64));
     let mut last_shown = 0;
@@ -67,8 +67,8 @@ fn play(settings: Settings, command: &mut Command) -> (Value, Record) {
 }
 
 /// Starts a chapter under validation, the fault layer and the display layer.
-fn open(server: &XServer, settings: Settings, flags: &str) -> (Live, Recording) {
-    let mut command = chapter("4", &format!("{LIGHT} {flags}"));
+pub fn open(server: &XServer, settings: Settings, name: &str) -> (Live, Recording) {
+    let mut command = chapter(name, &format!("{LIGHT} --no-hud"));
     let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
     let recording = DISPLAY.record(settings, &mut command).unwrap();
     (Live::watch(faults, command), recording)
@@ -93,7 +93,7 @@ fn every_lesson_is_silent_on_every_display() {
 fn the_cpu_waits_in_the_chosen_call_and_in_no_other() {
     let server = XServer::private().unwrap();
     for wait in Wait::ALL {
-        let (live, recording) = open(&server, settings(wait, 20.0), "--no-hud");
+        let (live, recording) = open(&server, settings(wait, 20.0), "4");
         wait_until("the CPU has waited for the display", || {
             recording.read().unwrap().waits.iter().filter(|it| it.call == wait.into()).count() > 3
         });
@@ -123,7 +123,7 @@ fn mailbox_replaces_frames_and_immediate_ignores_the_refresh() {
 fn pixels_follow_a_resize_and_come_back_after_minimising() {
     let desktop = Desktop::new();
     for wait in [Wait::Acquire, Wait::Fence] {
-        let (mut live, recording) = open(&desktop.server, settings(wait, 60.0), "--no-hud");
+        let (mut live, recording) = open(&desktop.server, settings(wait, 60.0), "4");
         let window = live.window;
         let shows_the_ball = |live: &mut Live, size: [u16; 2]| {
             live.reaches(size.map(u32::from));
@@ -293,6 +293,8 @@ fn bad_settings_are_refused() {
     refuses(1, &["cannot start ./absent"], &mut tutor("run --display native -- ./absent"));
     let mut command = chapter("2", "--headless");
     DISPLAY.add(Settings::default(), &mut command).unwrap();
+    // Without Mesa's device-select layer, this one is the top of the chain too.
+    exits(0, command.args(["--frames", "1"]).env("NODEVICE_SELECT", "1"));
     let said = exits(1, command.env("DISPLAY_LAYER_REFRESH", "0")).stderr;
     assert!(said.contains("DISPLAY_LAYER_REFRESH is \"0\"; set it to a number from 10"), "{said}");
 }
