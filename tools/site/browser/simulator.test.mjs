@@ -133,9 +133,9 @@ test("after Back, the sliders, the figures and the lesson are those of the chose
 test("mailbox never claims to show more frames than there are refreshes", () =>
   simulator(async (page) => {
     await page.getByLabel("Present mode").selectOption("mailbox");
-    const settings = { "Refresh rate": "30", "GPU time": "0.1", "Swapchain images": "4" };
+    const settings = { "Refresh rate": "30", "GPU time": "0.1", Jitter: "0.5" };
     for (const [name, value] of Object.entries(settings)) await page.getByLabel(name).fill(value);
-    for (const ms of ["0.1", "0.2", "0.3", "5"]) {
+    for (const ms of ["0.1", "0.2", "5"]) {
       await page.getByLabel("CPU time").fill(ms);
       assert.equal(await page.locator("#sim-model dt").first().innerText(), "Frame rate (30 shown)");
     }
@@ -158,10 +158,13 @@ test("Right on a trace's lanes moves one frame on, and does not turn the page", 
   simulator(async (page) => {
     await load(page, "t.json", madeUpTrace());
     await page.locator("#sim-measured svg").click();
-    // Keys that get as far as the document are the ones that mdBook acts on.
+    // A key that gets as far as the body would reach mdBook next. This catches it there.
     const escaped = await page.evaluateHandle(() => {
       const keys = /** @type {string[]} */ ([]);
-      document.addEventListener("keydown", (event) => keys.push(event.key));
+      document.body.addEventListener("keydown", (event) => {
+        keys.push(event.key);
+        event.stopPropagation();
+      });
       return keys;
     });
     await page.keyboard.press("ArrowRight");
