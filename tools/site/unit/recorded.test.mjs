@@ -18,6 +18,8 @@ import { CALLS, predict } from "./scripts.mjs";
  * @property {number} input_to_screen_ms
  */
 
+const LATE = "low-latency";
+
 /**
  * @param {string} name
  * @returns {Row[]}
@@ -59,27 +61,30 @@ test("the model predicts each measured offscreen frame time within 10%", (t) => 
   assertWithinATenth(t, pairs);
 });
 
-test("the model predicts the lag on each simulated display within 10%", (t) => {
-  const isLate = (/** @type {Display} */ row) => row.program === "low-latency";
+/**
+ * The recorded and the predicted lag of one program, which must have run on every display.
+ * @param {Settings["start"]} start
+ */
+function lags(start) {
   // Without present wait, low-latency does not know when a refresh comes. The model always does.
-  const rows = /** @type {(Row & Display)[]} */ (recorded("latency")).filter(
-    (row) => row.present_wait || !isLate(row),
+  const rows = /** @type {(Row & Display)[]} */ (recorded("latency")).filter((row) =>
+    start === "early" ? row.program !== LATE : row.program === LATE && row.present_wait,
   );
-  for (const call of CALLS) {
-    const kinds = new Set(rows.filter((row) => row.display === call).map(isLate));
-    assert.equal(kinds.size, 2, `${call} needs a row that starts early, and one that starts late`);
-  }
-  const pairs = rows.map((row) => {
-    const { displayLatencyMs } = predict({
-      ...loads(row),
-      images: row.images,
-      refreshHz: row.refresh_hz,
-      mode: row.present_mode,
-      waitsIn: row.display,
-      start: isLate(row) ? "late" : "early",
-    });
-    const label = `${row.display}, ${row.label}`;
-    return { label, measured: row.input_to_screen_ms, predicted: displayLatencyMs ?? NaN };
+  assert.deepEqual(new Set(rows.map((row) => row.display)), new Set(CALLS));
+  return rows.map((row) => {
+    const { images, refresh_hz: refreshHz, present_mode: mode, display: waitsIn } = row;
+    const { displayLatencyMs } = predict({ ...loads(row), images, refreshHz, mode, waitsIn, start });
+    const [label, measured] = [`${waitsIn}, ${row.label}`, row.input_to_screen_ms];
+    return { label, measured, predicted: displayLatencyMs ?? NaN, refreshMs: 1000 / refreshHz };
   });
-  assertWithinATenth(t, pairs);
+}
+
+test("the model predicts chapter 4's lag on each simulated display within 10%", (t) =>
+  assertWithinATenth(t, lags("early")));
+
+// The program widens its margin after each missed refresh. The model misses none.
+test("for a late start the model is the best case, and the recorded lag is under a refresh", () => {
+  for (const { label, predicted, measured, refreshMs } of lags("late")) {
+    assert.ok(predicted <= 1.1 * measured && measured < refreshMs, `${label}: ${predicted} ms`);
+  }
 });
