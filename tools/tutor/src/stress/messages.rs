@@ -62,7 +62,11 @@ pub fn last_words(run: &Finished, baseline: Option<&Finished>) -> Option<String>
     let shape = |line: &str| line.replace(|c: char| c.is_ascii_hexdigit(), "");
     let usual = baseline.into_iter().flat_map(|it| it.stderr.lines().chain(it.stdout.lines()));
     let usual: BTreeSet<_> = usual.map(shape).collect();
-    let new = |stream| said(stream).filter(|it| !usual.contains(&shape(it))).collect::<Vec<_>>();
+    // Many programs print the validation messages too, and those are shown already.
+    let is_validation =
+        |line: &str| ["VUID-", "UNASSIGNED-", "SYNC-HAZARD-"].iter().any(|it| line.contains(it));
+    let is_new = |line: &&str| !usual.contains(&shape(line)) && !is_validation(line);
+    let new = |stream| said(stream).filter(is_new).collect::<Vec<_>>();
     let (stderr, stdout) = (new(&run.stderr), new(&run.stdout));
     let lines = [&stderr[..], &stdout].concat();
 
