@@ -40,7 +40,8 @@ macro_rules! for_each_program {
             late_present "late-present",
             uploads "uploads",
             descriptors "descriptors",
-            readback "readback"
+            readback "readback",
+            low_latency "low-latency"
         );
     };
     (slow $check:ident: $($test:ident $name:literal),*) => {
