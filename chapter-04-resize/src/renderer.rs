@@ -26,8 +26,8 @@ pub struct Renderer {
     scene: Scene,
     depth: DepthImage,
     swapchain: Swapchain,
-    /// Signalled when drawing ends; the present waits on it. There is one for each swapchain image,
-    /// not for each frame, because no fence tells us when a present has finished with it.
+    /// Signalled when drawing ends, and the present waits on it. Each swapchain image has its own,
+    /// because the submit's fence does not tell us when the present is over.
     render_finished: PerImage<vk::Semaphore>,
     frames: Vec<FrameData>,
     /// How many frames have been submitted. `current_frame` picks the slot from this number.
@@ -118,7 +118,7 @@ impl Lesson for Renderer {
         frame.mark(Step::FenceWait);
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
-        // SAFETY: the fence proves that the last wait on `image_available` is over.
+        // SAFETY: the last submit that waited on `image_available` has finished.
         let image = match unsafe { self.swapchain.acquire(image_available) }? {
             Acquired::Image(image) => image,
             Acquired::NotReady => return Ok(Next::Continue),
@@ -134,7 +134,7 @@ impl Lesson for Renderer {
             .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: the fence proves that the GPU has finished with all that is rewritten here.
         unsafe {
-            // Reset only after a successful acquire. Without a submit, nothing signals the fence.
+            // If we reset before the acquire and then returned early, the next wait would hang.
             device.reset_fences(&[fence])?;
             frame.update(uniforms, &canvas);
             // This resets every buffer in the pool. That is why each slot has its own pool.
@@ -161,11 +161,11 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. Once `image_available` signals, this image's previous
-        // present no longer uses `render_finished`.
+        // SAFETY: the fence is reset. We got this image back, so its last present will be over
+        // before this submit signals `render_finished` again.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
-        // Move to the next slot only after a submit. A `draw` with no image did not use its slot.
+        // Move to the next slot only after a submit. An early return leaves this slot unused.
         self.frame_number += 1;
 
         // 5. Present. The display waits for `render_finished`, so the CPU does not have to.

@@ -12,6 +12,8 @@ use crate::scene::load::{CpuLoad, GpuLoad, jitter};
 
 /// The default CPU and GPU loads at 60 Hz. Each fits into a refresh, and their sum does not.
 const DEFAULT_MS: [f64; 2] = [12.0, 7.0];
+/// A software driver needs several milliseconds for the scene itself, so it gets less on top.
+const SOFTWARE_DEFAULT_MS: [f64; 2] = [12.0, 4.0];
 
 pub(super) struct Loads {
     /// The CPU's load and the GPU's, if a flag or a key has set them.
@@ -71,8 +73,10 @@ impl Loads {
 
     /// The CPU's load and the GPU's.
     pub fn ms(&self) -> [f64; 2] {
+        let defaults =
+            if self.gpu.about.kind == "software" { SOFTWARE_DEFAULT_MS } else { DEFAULT_MS };
         let [cpu, gpu] =
-            [0, 1].map(|at| self.chosen_ms[at].unwrap_or(DEFAULT_MS[at] * self.default_scale));
+            [0, 1].map(|at| self.chosen_ms[at].unwrap_or(defaults[at] * self.default_scale));
         [cpu, self.fixed_units.map_or(gpu, |units| f64::from(units) / self.units_per_ms())]
     }
 

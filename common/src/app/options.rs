@@ -49,7 +49,7 @@ pub(super) struct Options {
     /// Extra CPU work per frame, from 0 to 200 ms [default: 12, less on a display above 60 Hz]
     #[arg(long, value_name = "X", value_parser = load)]
     pub cpu_ms: Option<f64>,
-    /// Extra GPU work per frame, from 0 to 200 ms [default: 7, less on a display above 60 Hz]
+    /// Extra GPU work per frame, from 0 to 200 ms [default: 7, or 4 on a software driver; less above 60 Hz]
     #[arg(long, value_name = "X", value_parser = load)]
     pub gpu_ms: Option<f64>,
     /// Extra GPU work in raw units, so that two runs do the same; replaces --gpu-ms

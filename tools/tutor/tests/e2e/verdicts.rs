@@ -110,7 +110,7 @@ fn default_loads_follow_the_refresh_rate() {
     };
     // The overlay's last line has both loads.
     let at_144 = keys(144.0, "");
-    assert!(at_144 == keys(60.0, "--cpu-ms 5 --gpu-ms 3") && at_144 != keys(60.0, ""));
+    assert!(at_144 == keys(60.0, "--cpu-ms 5 --gpu-ms 2") && at_144 != keys(60.0, ""));
 }
 
 fn verdict(binary: &Path) -> Value {
