@@ -37,7 +37,6 @@ macro_rules! for_each_program {
             // A new variation gets a line here.
             timeline "timeline",
             stall_free "stall-free",
-            low_latency "low-latency",
             late_present "late-present",
             uploads "uploads",
             descriptors "descriptors",
