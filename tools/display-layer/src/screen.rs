@@ -76,7 +76,8 @@ impl Screen {
             (state, has_waited) = (self.sleep(state, deadline), true);
         };
         drop(state);
-        if has_waited {
+        // A program may poll for a present with short timeouts, which would flood the record.
+        if has_waited && (answer.is_some() || call != Call::PresentWait) {
             record::wait(call, start);
         }
         answer

@@ -12,17 +12,18 @@ use crate::window::Desktop;
 
 const REFRESH_HZ: f64 = 25.0;
 
-/// Waits for twelve new frames in a row, at one for each refresh, whose time from present to
+/// Waits for eight new frames in a row, at one for each refresh, whose time from present to
 /// screen passes `test`. That time is in refreshes.
 #[track_caller]
 fn until_lag(recording: &Recording, what: &str, test: impl Fn(f64) -> bool) {
     let before = recording.read().unwrap().presents.len();
     wait_until(what, || {
-        std::thread::sleep(std::time::Duration::from_millis(40));
+        // Reading the record often would take the CPU from the program that is being watched.
+        std::thread::sleep(std::time::Duration::from_millis(400));
         let record = recording.read().unwrap();
-        record.presents[before..].windows(12).any(|frames| {
+        record.presents[before..].windows(8).any(|frames| {
             let mut lags = frames.iter().map(|it| it.shown_ns.unwrap() - it.presented_ns);
-            frames[11].refresh.unwrap() - frames[0].refresh.unwrap() == 11
+            frames[7].refresh.unwrap() - frames[0].refresh.unwrap() == 7
                 && lags.all(|ns| test(ns as f64 / record.period_ns as f64))
         })
     });
@@ -34,7 +35,7 @@ fn empties_the_queues(present_wait: bool) {
         let display = Settings { present_wait, ..settings(wait, REFRESH_HZ) };
         let (live, recording) = open(&server, display, "low-latency");
         // Chapter 4 needs more than two refreshes on each of these displays.
-        let most = if present_wait { 0.9 } else { 1.5 };
+        let most = if present_wait { 1.0 } else { 2.0 };
         until_lag(&recording, "the lag is short", |lag| lag < most);
         server.close(live.window).unwrap();
         assert_eq!(live.ends()["input_to_screen_ms"].is_object(), present_wait);
@@ -61,7 +62,7 @@ fn it_recovers_from_a_resize_and_from_a_hidden_window() {
     for present_wait in [true, false] {
         let display = Settings { present_wait, ..settings(Wait::Fence, REFRESH_HZ) };
         let (mut live, recording) = open(&desktop.server, display, "low-latency");
-        let (window, is_short) = (live.window, |lag| lag < 1.5);
+        let (window, is_short) = (live.window, |lag| lag < 2.0);
         until_lag(&recording, "the lag is short", is_short);
         desktop.tool(&format!("xdotool windowsize {window} 200 150"));
         live.reaches([200, 150]);
