@@ -45,7 +45,7 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
 
 fn cargo_test(args: &Args, selection: &[&str]) -> Command {
     let mut command = workspace::cargo();
-    command.args(["test", "--no-fail-fast"]).args(selection);
+    command.arg("test").args(selection);
     let slow = slow_tests_flag(args);
     // An example in the documentation that is marked `ignore` is no slow test.
     command.args((slow.is_some() && !selection.contains(&"--lib")).then_some("--tests"));
