@@ -76,7 +76,8 @@ fn commands() -> BTreeSet<String> {
             _ => None,
         }));
     }
-    commands.remove("");
+    // The prose names these two without the argument that they need.
+    commands.retain(|it| !["", "cargo tutor run", "cargo tutor new"].contains(&it.as_str()));
     commands
 }
 

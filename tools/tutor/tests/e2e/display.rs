@@ -226,12 +226,14 @@ fn vkcube_runs_on_every_display() {
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
 fn pixels_reach_a_wayland_window() {
-    let weston = Weston::start("--use-pixman --debug --width=640 --height=480");
+    // This weston draws nothing. One that does can crash in pixman when a new window is resized.
+    let weston = Weston::start("");
     for wait in Wait::ALL {
         let flags = format!("{LIGHT} --frames 24 --resize-every 8 --device llvmpipe");
         let (report, _) = play(settings(wait, 60.0), weston.host(&mut chapter("4", &flags)));
         assert!(report["swapchain_rebuilds"].as_u64() >= Some(2), "{report}");
     }
+    let weston = Weston::start("--use-pixman --debug --width=640 --height=480");
     let ball_pixels = || {
         let folder = folder();
         let mut camera = isolated("weston-screenshooter", "");
