@@ -11,7 +11,7 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
+/// Everything that one slot owns. When the fence signals, the CPU may reuse it all.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
@@ -161,8 +161,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. We got this image back, so its last present will be over
-        // before this submit signals `render_finished` again.
+        // SAFETY: the fence is reset. This submit waits for `image_available`, which signals only
+        // after the last present of this image is over. So `render_finished` is free.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.

@@ -15,7 +15,7 @@ const MAX_FRAMES_IN_FLIGHT: usize = 2;
 /// How long to wait for a frame to reach the screen. In a hidden window it never does.
 const SHOWN_TIMEOUT: Duration = Duration::from_millis(100);
 
-/// Everything that one frame in flight uses. When the fence signals, the CPU may reuse it all.
+/// Everything that one slot owns. When the fence signals, the CPU may reuse it all.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
@@ -189,8 +189,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. We got this image back, so its last present will be over
-        // before this submit signals `render_finished` again.
+        // SAFETY: the fence is reset. This submit waits for `image_available`, which signals only
+        // after the last present of this image is over. So `render_finished` is free.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.

@@ -11,7 +11,7 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// Everything that one frame in flight uses. The timeline says when the CPU may reuse it.
+/// Everything that one slot owns. The timeline says when the CPU may reuse it.
 struct FrameData {
     pool: vk::CommandPool,
     scene_commands: vk::CommandBuffer,
@@ -168,8 +168,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the value is new. We got this image back, so its last present will be over
-        // before this submit signals `render_finished` again.
+        // SAFETY: the value is new. This submit waits for `image_available`, which signals only
+        // after the last present of this image is over. So `render_finished` is free.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], vk::Fence::null()) }
             .context("submitting")?;
         frame.mark(Step::Submit);

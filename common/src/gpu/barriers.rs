@@ -30,8 +30,8 @@ pub unsafe fn before_color_attachment(
     image: vk::Image,
 ) {
     let barrier = vk::ImageMemoryBarrier2 {
-        // The submit waits for `image_available` at this stage. We use the same stage here, so
-        // the layout does not change until the image has left the screen.
+        // The submit waits for `image_available` at this stage. A barrier with the same source
+        // stage comes after that wait. So the layout changes only after the image leaves the screen.
         src_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
         src_access_mask: Access::NONE,
         dst_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,

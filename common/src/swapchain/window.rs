@@ -44,7 +44,7 @@ impl WindowSwapchain {
         match unsafe { self.api.acquire_next_image(self.handle, ACQUIRE_TIMEOUT, signal, fence) } {
             Ok((index, suboptimal)) => {
                 // The semaphore will signal, and every signal needs a wait. So we must submit this
-                // frame even if the result is SUBOPTIMAL. We remember that for the present.
+                // frame even if the result is SUBOPTIMAL. `present` checks that result later.
                 self.suboptimal.set(self.suboptimal.get() || suboptimal);
                 Ok(Acquired::Image(ImageIndex(index)))
             }

@@ -93,7 +93,7 @@ impl Image {
         let both = source.new_layout(to.0).dst_stage_mask(to.1).dst_access_mask(to.2);
         let barriers = [both.subresource_range(self.range)];
         let info = vk::DependencyInfo::default().image_memory_barriers(&barriers);
-        // SAFETY: the caller vouches for `cmd`.
+        // SAFETY: the caller passes a buffer that is recording.
         unsafe { device.cmd_pipeline_barrier2(cmd, &info) };
     }
 }

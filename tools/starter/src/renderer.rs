@@ -17,7 +17,7 @@ const TIMEOUT: u64 = 100_000_000;
 pub struct Renderer {
     pub gpu: Rc<Gpu>,
     frames: Vec<FrameData>,
-    /// How many frames have been submitted. The slot follows from it.
+    /// How many frames have been submitted. This number picks the slot.
     pub frame_number: usize,
     /// `None` while the window has no area.
     swapchain: Option<Swapchain>,
@@ -67,7 +67,7 @@ impl Renderer {
         }
         drop(frame.deletion_queue.take());
 
-        // 2. Acquire an image. It may still be on screen: `image_available` says when it is not.
+        // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         let (semaphore, none) = (frame.image_available.raw, vk::Fence::null());
         // SAFETY: the fence proves that the last wait on `image_available` is over.
         let result = unsafe { api.acquire_next_image(swapchain.handle, TIMEOUT, semaphore, none) };
