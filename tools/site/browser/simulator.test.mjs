@@ -217,6 +217,8 @@ test("the slots have the overlay's colours", () =>
 
 test("the keyboard alone works every control, and its arrows do not turn the page", () =>
   simulator(async (page) => {
+    // Listening takes a moment to begin, and a key press does not wait for it. So start early.
+    const chooser = page.waitForEvent("filechooser", { timeout: 120_000 });
     await page.getByRole("button", { name: "Chapter 1 misses" }).focus();
     await page.keyboard.press("Tab");
     await page.keyboard.press("Enter");
@@ -236,7 +238,6 @@ test("the keyboard alone works every control, and its arrows do not turn the pag
       if (name === "Present mode") await page.keyboard.press("ArrowLeft");
     }
 
-    const chooser = page.waitForEvent("filechooser");
     await page.keyboard.press("Tab");
     await page.keyboard.press("Space");
     await (
