@@ -1,6 +1,6 @@
 //! Shaders, compiled from WGSL during the build.
 
-/// Compiles a WGSL file into a [`Shader`](crate::Shader) during the build.
+/// Compiles a WGSL file into a [`Shader`] during the build.
 ///
 /// The path is relative to the source file that calls the macro, as for `include_str!`. A mistake
 /// in the shader is a compile error that names its file and line. Y points down, as in Vulkan.
