@@ -39,9 +39,10 @@ for (const [at, path] of PAGES.entries()) {
 
 test("on a phone, a chart's labels are at least 9 px high, and all of it can be reached", () =>
   visit("how-many-slots.html", { width: 390 }, async (page) => {
-    const charts = await page.locator("main img[src$='.svg']").evaluateAll((images) =>
+    // Newer mdBook wraps each image, and adds a hidden copy for zooming.
+    const charts = await page.locator("main img[src$='.svg']:visible").evaluateAll((images) =>
       /** @type {HTMLImageElement[]} */ (images).map((image) => {
-        image.parentElement?.scrollTo(9999, 0);
+        image.closest("p")?.scrollTo(9999, 0);
         const { width, right } = image.getBoundingClientRect();
         return { src: image.src, scale: width / image.naturalWidth, right };
       }),
