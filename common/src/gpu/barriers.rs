@@ -30,8 +30,8 @@ pub unsafe fn before_color_attachment(
     image: vk::Image,
 ) {
     let barrier = vk::ImageMemoryBarrier2 {
-        // The submit waits for `image_available` at this stage. A barrier with the same source
-        // stage comes after that wait. So the layout changes only after the image leaves the screen.
+        // The submit waits for `image_available` at this stage. We use that stage as this
+        // barrier's source, so the layout changes only after `image_available` has signalled.
         src_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
         src_access_mask: Access::NONE,
         dst_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
