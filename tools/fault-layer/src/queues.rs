@@ -26,6 +26,7 @@ pub fn hooks() -> Vec<Hook> {
         PFN_vkQueueWaitIdle => queue_wait_idle,
         PFN_vkDeviceWaitIdle => device_wait_idle,
         PFN_vkWaitForFences => wait_for_fences,
+        PFN_vkGetFenceStatus => fence_status,
         PFN_vkResetFences => reset_fences,
         PFN_vkWaitSemaphores => wait_semaphores,
     ]
@@ -248,6 +249,14 @@ unsafe extern "system" fn wait_for_fences(
         }
         next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout)
     }
+}
+
+unsafe extern "system" fn fence_status(device: vk::Device, fence: vk::Fence) -> vk::Result {
+    if state::fires(Fault::LateFences, state::count(Counter::FencePolls)) {
+        return vk::Result::NOT_READY;
+    }
+    // SAFETY: the caller's arguments.
+    unsafe { next!(device, PFN_vkGetFenceStatus)(device, fence) }
 }
 
 unsafe extern "system" fn reset_fences(

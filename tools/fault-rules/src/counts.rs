@@ -76,6 +76,8 @@ named! {
         FramesShown = "frames_shown",
         /// Fences that the CPU has waited for.
         FenceWaits = "fence_waits",
+        /// Calls to `vkGetFenceStatus`.
+        FencePolls = "fence_polls",
         /// 1 if the last wait for fences included one that was reset and never submitted.
         WaitsOnUnsubmittedFence = "waits_on_unsubmitted_fence",
         /// The sum over all presents of the frames that were submitted and not yet waited for.

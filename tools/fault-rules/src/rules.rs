@@ -83,6 +83,8 @@ named! {
         RareDepthFormats = "rare-depth-formats",
         /// The swapchain_maintenance1 extensions are hidden.
         NoMaintenance1 = "no-maintenance1",
+        /// The listed calls to `vkGetFenceStatus` return NOT_READY, as if the fence were late.
+        LateFences = "late-fences",
 
         /// The calibrated_timestamps extensions are hidden.
         NoCalibration = "no-calibration",

@@ -92,7 +92,12 @@ fn survives_random_mixes_with_other_slot_counts(name: &str) {
 /// Runs three frames and a rebuild, in which the creation with this number fails.
 fn fail_creation(server: &XServer, name: &str, flags: &str, creation: u64) -> Counts {
     let mut command = chapter(name, &format!("{LIGHT} --frames 3 {flags}"));
-    let rules = [Fault::AcquireOutOfDate.at(&[2]), Fault::ObjectFails.at_each([creation])];
+    let rules = [
+        Fault::AcquireOutOfDate.at(&[2]),
+        Fault::ObjectFails.at_each([creation]),
+        // `stall-free` reuses a present fence if it has signalled, which would be a matter of timing.
+        Fault::LateFences.always(),
+    ];
     let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
     let (finished, counts) = (run(&mut command), faults.counts().unwrap());
     let errors: Vec<_> = finished.stderr.lines().filter(|it| !it.starts_with("device: ")).collect();
@@ -158,7 +163,12 @@ fn survives_a_thousand_real_resizes(name: &str) {
     }
     server.resize(live.window, [320, 240]).unwrap();
     live.reaches([320, 240]);
-    live.until("it holds no more than at the start", |counts| held(counts) == before);
+    // `stall-free` makes another present fence whenever all that it has are still in use.
+    let fences = if name == "stall-free" { live.counts().get(Counter::Images) } else { 0 };
+    live.until("it holds no more than at the start", |counts| {
+        let [objects, bytes] = held(counts);
+        objects <= before[0] + fences && bytes <= before[1]
+    });
     assert!(live.counts().get(Counter::MostSwapchains) <= 10);
     server.close(live.window).unwrap();
     let report = live.ends();
@@ -190,6 +200,25 @@ fn stall_free_never_waits_for_idle_in_ordinary_resizing_and_bounds_its_backlog_i
         assert!(ordinary.get(Counter::MostSwapchains) <= 3);
         assert!(counts((10..60).collect()).get(Counter::MostSwapchains) <= 9);
     }
+}
+
+#[test]
+fn stall_free_keeps_an_old_swapchain_until_its_present_fences_have_signalled() {
+    let server = XServer::private().unwrap();
+    let counts = |late: &[Rule]| {
+        let mut command = chapter("stall-free", &format!("{LIGHT} --frames 50"));
+        let rules = [late, &[Fault::PresentOutOfDate.at(&[10, 20, 30, 40])]].concat();
+        let faults = Faults::validated(&LAYER, &rules, server.host(&mut command)).unwrap();
+        report(&mut command);
+        faults.counts().unwrap()
+    };
+    let (prompt, late) = (counts(&[]), counts(&[Fault::LateFences.always()]));
+    // Only a driver with swapchain_maintenance1 has present fences to ask about.
+    let has_fences = late.get(Counter::FencePolls) > 0;
+    assert!(prompt.get(Counter::MostSwapchains) < 5, "{prompt:?}");
+    assert_eq!(late.get(Counter::MostSwapchains) == 5, has_fences, "{late:?}");
+    assert_eq!(late.get(Counter::Creations) > prompt.get(Counter::Creations), has_fences);
+    assert_eq!(late.leaks(), []);
 }
 
 /// With images unused, the first one comes back before the validation layer would guess, from its
