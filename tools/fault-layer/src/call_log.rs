@@ -31,6 +31,12 @@ pub fn mask(bits: impl std::fmt::Debug) -> String {
     Some(format!("{bits:?}")).filter(|it| !it.is_empty()).unwrap_or_else(|| "NONE".to_owned())
 }
 
+/// A barrier's masks. Each pair has the source first.
+fn masks(stages: [vk::PipelineStageFlags2; 2], access: [vk::AccessFlags2; 2]) -> String {
+    let [src, dst] = [0, 1].map(|at| format!("{} / {}", mask(stages[at]), mask(access[at])));
+    format!("src {src}, dst {dst}")
+}
+
 /// A hook that logs the function's name and calls the next link.
 macro_rules! logged {
     ($function:ident, $kind:ident($handle:ty $(, $name:ident: $type:ty)*) $(-> $result:ty)?) => {{
@@ -64,18 +70,22 @@ unsafe extern "system" fn barrier(
 ) {
     // SAFETY: the caller's arguments.
     unsafe {
+        for it in slice((*info).p_memory_barriers, (*info).memory_barrier_count) {
+            log_with(Function::MemoryBarrier, || {
+                masks(
+                    [it.src_stage_mask, it.dst_stage_mask],
+                    [it.src_access_mask, it.dst_access_mask],
+                )
+            });
+        }
         for it in slice((*info).p_image_memory_barriers, (*info).image_memory_barrier_count) {
             log_with(Function::ImageBarrier, || {
-                format!(
-                    "{:?}: {:?} -> {:?}, src {} / {}, dst {} / {}",
-                    it.subresource_range.aspect_mask,
-                    it.old_layout,
-                    it.new_layout,
-                    mask(it.src_stage_mask),
-                    mask(it.src_access_mask),
-                    mask(it.dst_stage_mask),
-                    mask(it.dst_access_mask),
-                )
+                let masks = masks(
+                    [it.src_stage_mask, it.dst_stage_mask],
+                    [it.src_access_mask, it.dst_access_mask],
+                );
+                let aspect = it.subresource_range.aspect_mask;
+                format!("{aspect:?}: {:?} -> {:?}, {masks}", it.old_layout, it.new_layout)
             });
         }
         next!(commands, PFN_vkCmdPipelineBarrier2)(commands, info)

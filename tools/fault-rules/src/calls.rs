@@ -15,6 +15,8 @@ named! {
         EndCommandBuffer = "vkEndCommandBuffer",
         /// One entry for each image barrier in the call: its aspect, layouts and masks.
         ImageBarrier = "vkCmdPipelineBarrier2",
+        /// One entry for each memory barrier in a call to `vkCmdPipelineBarrier2`: its masks.
+        MemoryBarrier = "VkMemoryBarrier2",
         /// With the layouts and the load and store operations of the attachments.
         BeginRendering = "vkCmdBeginRendering",
         EndRendering = "vkCmdEndRendering",

@@ -162,6 +162,19 @@ fn a_slot_has_no_answer_in_its_first_frame_and_a_resize_loses_none() {
     assert!(caption.as_str().unwrap().ends_with("frames: 3, oldest so far: 3"), "{caption}");
 }
 
+/// Validation cannot see the CPU read mapped memory, and lavapipe needs no barrier for it.
+#[test]
+fn the_copy_of_the_answer_is_followed_by_a_barrier_to_the_host() {
+    let mut command = chapter("readback", &up_to(4, 2));
+    let faults = Faults::validated(&LAYER, &[], &mut command).unwrap();
+    faults.log_calls(&mut command);
+    report(&mut command);
+    let calls = faults.calls().unwrap();
+    let copies = calls.windows(2).filter(|pair| pair[0].details.contains("COPY / TRANSFER_READ"));
+    let after: Vec<_> = copies.map(|pair| pair[1].to_string()).collect();
+    assert_eq!(after, ["VkMemoryBarrier2 src COPY / TRANSFER_WRITE, dst HOST / HOST_READ"; 5]);
+}
+
 for_each_program!(slow memory_is_flat_over_ten_thousand_frames:
     uploads "uploads", descriptors "descriptors", readback "readback");
 fn memory_is_flat_over_ten_thousand_frames(name: &str) {

@@ -85,7 +85,9 @@ fn its_frame_makes_the_same_calls_as_chapter_4() {
         let calls = live.faults.calls().unwrap();
         // The last whole frame, which is well after start-up.
         let frame = calls.rsplit(|it| it.function == Function::Present).nth(1).unwrap();
-        let lines: String = frame.iter().map(|it| format!("{it}\n")).collect();
+        // The chapter's memory barriers belong to its instruments.
+        let frame = frame.iter().filter(|it| it.function != Function::MemoryBarrier);
+        let lines: String = frame.map(|it| format!("{it}\n")).collect();
         // The chapter spreads its commands over two buffers, and the two layouts are the same.
         lines
             .replace("vkEndCommandBuffer\nvkBeginCommandBuffer\n", "")

@@ -107,7 +107,9 @@ fn the_log_has_a_frames_calls_in_order() {
     let scene = [BeginCommandBuffer, ImageBarrier, ImageBarrier, BeginRendering, EndRendering];
     let end =
         [EndCommandBuffer, BeginCommandBuffer, ImageBarrier, EndCommandBuffer, Submit, Present];
-    let functions: Vec<_> = frame.iter().map(|it| it.function).collect();
+    // The memory barriers belong to the instruments.
+    let functions: Vec<_> =
+        frame.iter().map(|it| it.function).filter(|&it| it != MemoryBarrier).collect();
     assert_eq!(functions, [&start[..], &scene, &end].concat());
     for details in [
         "COLOR: COLOR_ATTACHMENT_OPTIMAL -> PRESENT_SRC_KHR, src COLOR_ATTACHMENT_OUTPUT / COLOR_ATTACHMENT_WRITE",
