@@ -118,8 +118,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. This submit waits for `image_available`, which signals only
-        // after the last present of this image is over. So `render_finished` is free.
+        // SAFETY: the fence is reset. `image_available` signals only after this image's previous
+        // present has waited on `render_finished`. So we may signal `render_finished` again.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.

@@ -15,6 +15,8 @@ use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
+type RawImage = (vk::ImageView, vk::Image, vk::DeviceMemory);
+
 /// Everything that one slot owns. When the fence signals, the CPU may reuse it all.
 struct FrameData {
     pool: vk::CommandPool,
@@ -24,8 +26,8 @@ struct FrameData {
     descriptor_pool: vk::DescriptorPool,
     /// A new texture's pixels wait here for the GPU to copy them.
     staging: Buffer,
-    /// Keeps the texture alive for as long as this frame may sample it.
-    texture: Option<Rc<Image>>,
+    /// The texture that this slot's frame replaced. Earlier frames may still be sampling it.
+    retired: Option<RawImage>,
     fence: vk::Fence,
     image_available: vk::Semaphore,
 }
@@ -35,7 +37,7 @@ pub struct Renderer {
     scene: Scene,
     ball: Ball,
     /// The newest texture, and the number that is painted on it.
-    texture: Option<(Rc<Image>, usize)>,
+    texture: Option<(Image, usize)>,
     depth: DepthImage,
     swapchain: Swapchain,
     /// Signalled when drawing ends, and the present waits on it. Each swapchain image has its own,
@@ -112,7 +114,7 @@ impl Lesson for Renderer {
                 uniforms: UniformBuffer::new(&this.scene, &name("uniforms"))?,
                 descriptor_pool: vk::DescriptorPool::null(),
                 staging: Buffer::new(gpu, &name("staging"), ball::TEXTURE_BYTES, usage)?,
-                texture: None,
+                retired: None,
                 fence: vk::Fence::null(),
                 image_available: vk::Semaphore::null(),
             });
@@ -141,9 +143,8 @@ impl Lesson for Renderer {
         // Free all of that frame's descriptor sets at once.
         // SAFETY: only this slot uses the pool, and the fence proves that its frame has finished.
         unsafe { device.reset_descriptor_pool(data.descriptor_pool, Default::default()) }?;
-        // If that frame was the last to use an old texture, this drops the texture's last `Rc`.
-        // Dropping an `Image` destroys it, its view and its memory at once.
-        data.texture = None;
+        // SAFETY: the fence proves that this slot's frame and all earlier frames have finished.
+        unsafe { destroy_texture(device, data.retired.take()) };
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the last submit that waited on `image_available` has finished.
@@ -174,10 +175,12 @@ impl Lesson for Renderer {
             let number = ball::number_at(frame.seconds());
             let texture = match self.texture.take() {
                 Some((texture, painted)) if painted == number => texture,
-                _ => Rc::new(upload(&self.gpu, scene_commands, &data.staging, number)?),
+                old => {
+                    data.retired = old.map(|(texture, _)| texture.into_raw());
+                    upload(&self.gpu, scene_commands, &data.staging, number)?
+                }
             };
-            self.texture = Some((texture.clone(), number));
-            let texture = data.texture.insert(texture);
+            let (texture, _) = self.texture.insert((texture, number));
 
             // No frame in flight can be using a new set, so we may write to it.
             let set = allocate_set(&self.gpu, data.descriptor_pool, self.ball.set_layout)?;
@@ -210,8 +213,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. This submit waits for `image_available`, which signals only
-        // after the last present of this image is over. So `render_finished` is free.
+        // SAFETY: the fence is reset. `image_available` signals only after this image's previous
+        // present has waited on `render_finished`. So we may signal `render_finished` again.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.
@@ -244,6 +247,7 @@ impl Drop for Renderer {
                 device.destroy_semaphore(data.image_available, None);
                 device.destroy_command_pool(data.pool, None);
                 device.destroy_descriptor_pool(data.descriptor_pool, None);
+                destroy_texture(device, data.retired);
             }
         }
     }
@@ -282,7 +286,7 @@ unsafe fn upload(
     let region = vk::BufferImageCopy::default().image_subresource(layers.layer_count(1));
     let region = region.image_extent(ball::TEXTURE_EXTENT.into());
     let info = vk::DependencyInfo::default();
-    // SAFETY: the caller meets the conditions. Its slot keeps both objects until the fence signals.
+    // SAFETY: the caller meets the conditions. Both objects outlive the frame that copies.
     unsafe {
         staging.write(0, &ball::paint(number));
         device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&before));
@@ -290,6 +294,18 @@ unsafe fn upload(
         device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&after));
     }
     Ok(texture)
+}
+
+/// # Safety
+/// Every frame that samples the texture must have finished.
+unsafe fn destroy_texture(device: &ash::Device, texture: Option<RawImage>) {
+    let Some((view, image, memory)) = texture else { return };
+    // SAFETY: the caller meets the condition.
+    unsafe {
+        device.destroy_image_view(view, None);
+        device.destroy_image(image, None);
+        device.free_memory(memory, None);
+    }
 }
 
 fn create_descriptor_pool(gpu: &Gpu, name: &str) -> Result<vk::DescriptorPool> {

@@ -24,7 +24,7 @@ struct Arena {
     /// How many bytes of `buffer` this frame has filled.
     used: usize,
     /// The deletion queue: buffers that filled up in this slot's frame. Its draws still read them.
-    retired: Vec<Buffer>,
+    retired: Vec<(vk::Buffer, vk::DeviceMemory)>,
     name: String,
 }
 
@@ -48,13 +48,27 @@ impl Arena {
             let size = (offset + bytes).next_power_of_two();
             let larger = create_arena_buffer(gpu, &self.name, size)?;
             // Draws that we have already recorded point into the full buffer, so it must live on.
-            self.retired.push(std::mem::replace(&mut self.buffer, larger));
+            self.retired.push(std::mem::replace(&mut self.buffer, larger).into_raw());
             offset = 0;
         }
         // SAFETY: no draw uses the bytes after `used`, which goes back to 0 only after the fence.
         unsafe { self.buffer.write(offset, vertices) };
         self.used = offset + bytes;
         Ok((self.buffer.handle(), offset as u64))
+    }
+
+    /// Empties the deletion queue.
+    ///
+    /// # Safety
+    /// The last frame that used this arena must have finished.
+    unsafe fn destroy_retired(&mut self, device: &ash::Device) {
+        for (buffer, memory) in self.retired.drain(..) {
+            // SAFETY: the caller meets the condition, and no other frame used this buffer.
+            unsafe {
+                device.destroy_buffer(buffer, None);
+                device.free_memory(memory, None);
+            }
+        }
     }
 }
 
@@ -170,10 +184,10 @@ impl Lesson for Renderer {
             .with_context(|| format!("waiting for the fence in frame {}", self.frame_number))?;
         frame.mark(Step::FenceWait);
 
-        // That frame was the last to read this arena. Rewind it, and destroy the retired buffers:
-        // dropping a `Buffer` calls `destroy_buffer` and `free_memory` at once.
+        // That frame was the last to read this arena, so we can fill it from the start again.
         data.arena.used = 0;
-        data.arena.retired.clear();
+        // SAFETY: the fence proves that the frame which retired these buffers has finished.
+        unsafe { data.arena.destroy_retired(device) };
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the last submit that waited on `image_available` has finished.
@@ -238,8 +252,8 @@ impl Lesson for Renderer {
             .wait_semaphore_infos(&waits)
             .command_buffer_infos(&buffers)
             .signal_semaphore_infos(&signals);
-        // SAFETY: the fence is reset. This submit waits for `image_available`, which signals only
-        // after the last present of this image is over. So `render_finished` is free.
+        // SAFETY: the fence is reset. `image_available` signals only after this image's previous
+        // present has waited on `render_finished`. So we may signal `render_finished` again.
         unsafe { device.queue_submit2(self.gpu.queue, &[submit], fence) }.context("submitting")?;
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.
@@ -267,7 +281,8 @@ impl Drop for Renderer {
             for semaphore in self.render_finished.drain() {
                 device.destroy_semaphore(semaphore, None);
             }
-            for data in &self.frames {
+            for data in &mut self.frames {
+                data.arena.destroy_retired(device);
                 device.destroy_fence(data.fence, None);
                 device.destroy_semaphore(data.image_available, None);
                 device.destroy_command_pool(data.pool, None);

@@ -30,8 +30,9 @@ pub unsafe fn before_color_attachment(
     image: vk::Image,
 ) {
     let barrier = vk::ImageMemoryBarrier2 {
-        // The submit waits for `image_available` at this stage. We use that stage as this
-        // barrier's source, so the layout changes only after `image_available` has signalled.
+        // A barrier also waits for a semaphore, if the submit waits for it at the barrier's source
+        // stage. Our submit waits for `image_available` at this stage. So the layout changes
+        // only after `image_available` has signalled.
         src_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,
         src_access_mask: Access::NONE,
         dst_stage_mask: Stage::COLOR_ATTACHMENT_OUTPUT,

@@ -1,5 +1,6 @@
 //! A buffer that the CPU can read and write directly.
 
+use std::mem::take;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -76,6 +77,13 @@ impl Buffer {
     /// The size in bytes.
     pub fn size(&self) -> usize {
         self.size
+    }
+
+    /// Hands the buffer and its memory over to you. Nothing is destroyed until you destroy it.
+    #[must_use = "call `destroy_buffer` and `free_memory`, or they leak"]
+    pub fn into_raw(mut self) -> (vk::Buffer, vk::DeviceMemory) {
+        // `Drop` then finds null handles, and destroying those does nothing.
+        (take(&mut self.handle), take(&mut self.memory))
     }
 
     /// Copies `data` into the buffer, `offset` bytes in. A later submit will see it.

@@ -1,5 +1,6 @@
 //! An image with its memory and its view.
 
+use std::mem::take;
 use std::rc::Rc;
 
 use anyhow::{Context, Result, ensure};
@@ -96,6 +97,14 @@ impl Image {
     pub fn canvas(&self) -> Canvas {
         let Self { handle: image, view, format, extent, .. } = *self;
         Canvas { image, view, format, extent, present_layout: None }
+    }
+
+    /// Hands the view, the image and its memory over to you. Nothing is destroyed until you
+    /// destroy it.
+    #[must_use = "call `destroy_image_view`, `destroy_image` and `free_memory`, or they leak"]
+    pub fn into_raw(mut self) -> (vk::ImageView, vk::Image, vk::DeviceMemory) {
+        // `Drop` then finds null handles, and destroying those does nothing.
+        (take(&mut self.view), take(&mut self.handle), take(&mut self.memory))
     }
 
     /// # Safety

@@ -305,8 +305,8 @@ pub const ALL: [Mistake; 16] = [
             grew point into the old buffer, and the GPU has not run them yet.",
         fix: "Keep the old buffer until the frame has finished. Empty a slot's deletion queue \
             after the next wait for that slot's fence.",
-        hint: "Dropping a `Buffer` destroys it. Where are the retired buffers dropped, and has the \
-            GPU finished with them by then?",
+        hint: "Where does `draw` call `destroy_retired`? Has the GPU finished with the retired \
+            buffers by then?",
     },
     Mistake {
         name: "update-descriptor-in-flight",
