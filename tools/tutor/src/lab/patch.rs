@@ -155,7 +155,9 @@ mod tests {
     #[test]
     #[ignore = "slow: cargo tutor test --full"]
     fn every_patch_makes_the_same_code_of_a_reformatted_file() {
-        let code = |text: &str| words(&formatted(text, "max_width=400"));
+        // When rustfmt spreads `else { return }` over three lines, it adds a semicolon.
+        let code =
+            |text: &str| words(&formatted(text, "max_width=400").replace("return;", "return"));
         for mistake in &mistakes::ALL {
             let text = mistake.patch().unwrap();
             let (patch, exact) = (Patch::from_str(&text).unwrap(), Patched::new(&text).unwrap());
