@@ -150,3 +150,23 @@ impl Observation {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn frames_with_bad_timestamps_do_not_count_against_the_overlap() {
+        for (untimed, overlapped, is_serialised) in
+            [(0, 9, true), (20, 9, false), (20, 4, true), (30, 0, false)]
+        {
+            let run = Observation {
+                finished: Finished { status: None, stdout: String::new(), stderr: String::new() },
+                report: serde_json::json!({
+                    "measured_frames": 30, "untimed_frames": untimed, "overlapped_frames": overlapped,
+                }),
+            };
+            assert_eq!(run.is_serialised(), is_serialised, "{}", run.report);
+        }
+    }
+}

@@ -217,6 +217,17 @@ fn compare_carries_on_with_bad_timestamps() {
     }
 }
 
+/// Only chapter 1: this fault makes the CPU read the timestamps, and on lavapipe that ends any overlap.
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn the_lab_carries_on_with_bad_timestamps() {
+    let mut command = chapter("1", GPU_BOUND);
+    let _faults = Faults::alone(&LAYER, &[Fault::BadTimestamps.always()], &mut command).unwrap();
+    let run = tutor::lab::evidence::observe(&mut command).unwrap();
+    assert!(run.count("untimed_frames") > Some(0), "{}", run.report);
+    assert_eq!((run.complaint(), run.is_serialised()), (None, true), "{}", run.report);
+}
+
 #[test]
 fn a_small_clock_error_is_no_overlap() {
     let (report, _) =
