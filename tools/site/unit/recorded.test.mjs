@@ -75,7 +75,10 @@ function lags(start) {
     const { images, refresh_hz: refreshHz, present_mode: mode, display: waitsIn } = row;
     const { displayLatencyMs } = predict({ ...loads(row), images, refreshHz, mode, waitsIn, start });
     const [label, measured] = [`${waitsIn}, ${row.label}`, row.input_to_screen_ms];
-    return { label, measured, predicted: displayLatencyMs ?? NaN, refreshMs: 1000 / refreshHz };
+    const refreshMs = 1000 / refreshHz;
+    // One missed refresh in a run of 100 frames adds 1% to the frame time.
+    const hasMissed = row.frame_ms > 1.005 * refreshMs;
+    return { label, measured, predicted: displayLatencyMs ?? NaN, refreshMs, hasMissed };
   });
 }
 
@@ -83,6 +86,12 @@ test("the model predicts chapter 4's lag on each simulated display within 10%", 
   assertWithinATenth(t, lags("early")));
 
 // The program widens its margin after each missed refresh. The model misses none.
+test("the model predicts a late start's lag within 10% where no refresh was missed", (t) => {
+  const steady = lags("late").filter((it) => !it.hasMissed);
+  assert.ok(steady.length > 0, "Every run missed refreshes: measure again on an idle machine");
+  assertWithinATenth(t, steady);
+});
+
 test("for a late start the model is the best case, and the recorded lag is under a refresh", () => {
   for (const { label, predicted, measured, refreshMs } of lags("late")) {
     assert.ok(predicted <= 1.1 * measured && measured < refreshMs, `${label}: ${predicted} ms`);

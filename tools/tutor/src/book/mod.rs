@@ -25,7 +25,7 @@ pub struct Args {
     /// Rewrite the generated listings, diffs and tables
     #[arg(long)]
     update: bool,
-    /// Measure the figures again on this machine, then update; all of them take ten minutes
+    /// Measure the figures again on this machine, then update; all of them take twenty minutes
     #[arg(long, value_name = "ONLY", value_parser = clap::builder::PossibleValuesParser::new(figures::names()))]
     figures: Option<Option<String>>,
     /// With --figures: a few frames of each, to try the machinery
