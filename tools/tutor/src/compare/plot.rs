@@ -18,6 +18,8 @@ const WAIT: RGBColor = RGBColor(0xe6, 0xe8, 0xee);
 const SLOTS: [RGBColor; 3] =
     [RGBColor(0x56, 0xb4, 0xe9), RGBColor(0xe6, 0x9f, 0x00), RGBColor(0xd9, 0xa0, 0xe8)];
 const TIMELINE_MS: f64 = 100.0;
+/// A submit that takes longer than this is a wait, as in the program's report.
+const LONGEST_WORKING_SUBMIT_MS: f64 = 1.0;
 
 struct Paper<'a>(DrawingArea<SVGBackend<'a>, Shift>);
 
@@ -149,7 +151,9 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
                     bar(1, span, colour, &number)?;
                 }
                 "work and record" => bar(0, span, colour, &number)?,
-                "submit" => bar(0, span, colour, name)?,
+                "submit" if ms(event, "dur") <= LONGEST_WORKING_SUBMIT_MS => {
+                    bar(0, span, colour, name)?
+                }
                 wait => bar(0, span, WAIT, &format!("{} wait", wait.trim_end_matches(" wait")))?,
             }
         }
@@ -168,6 +172,18 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_submit_of_over_a_millisecond_is_drawn_as_a_wait() {
+        let grey_bars = |microseconds: u32| {
+            let trace = serde_json::json!({ "traceEvents": [
+                { "ph": "X", "name": "work and record", "ts": 0, "dur": 2000 },
+                { "ph": "X", "name": "submit", "ts": 2000, "dur": microseconds },
+            ] });
+            timeline("", &trace.to_string()).unwrap().matches("#E6E8EE").count()
+        };
+        assert_eq!([900, 1100, 30_000].map(grey_bars), [0, 1, 1]);
+    }
 
     #[test]
     fn a_device_name_stays_text() {
