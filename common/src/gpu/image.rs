@@ -130,12 +130,18 @@ impl Image {
 
 impl Drop for Image {
     fn drop(&mut self) {
+        // Validation reports an attachment's image that is still in use, but may miss its view.
+        // So the image goes first, and after a report the view stays, or the driver could crash.
+        let (device, validation) = (&self.gpu.device, &self.gpu.instance.validation);
+        let reported = validation.reported();
         // SAFETY: only an unsafe call can give the image to the GPU, and its caller promises to
-        // keep the image until the GPU has finished.
+        // keep the image until the GPU has finished. A view may be destroyed after its image.
         unsafe {
-            self.gpu.device.destroy_image_view(self.view, None);
-            self.gpu.device.destroy_image(self.handle, None);
-            self.gpu.device.free_memory(self.memory, None);
+            device.destroy_image(self.handle, None);
+            if validation.reported() == reported {
+                device.destroy_image_view(self.view, None);
+            }
+            device.free_memory(self.memory, None);
         }
     }
 }

@@ -67,6 +67,10 @@ fn shows_itself_twenty_times_in_twenty_and_the_chapter_does_not(name: &str) {
                 for _ in 0..20 / at_once {
                     let run = conditions.run(&broken).unwrap();
                     assert!(run.evidence_of(mistake.symptom).is_some(), "{:?}", run.finished);
+                    if matches!(mistake.symptom, Symptom::Validation(id) if id.contains("Destroy"))
+                    {
+                        assert_eq!(run.finished.code(), Some(1), "no crash: {:?}", run.finished);
+                    }
                 }
             });
         }
