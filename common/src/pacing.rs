@@ -12,8 +12,8 @@ const LONGEST_PERIOD: Duration = Duration::from_millis(51);
 const LEAST_MARGIN: f64 = 0.125;
 /// A missed refresh adds this much to the margin, and any other frame takes a 120th of it away.
 const MARGIN_STEP: f64 = 0.06;
-/// Without present wait, frames start this much more slowly than the display takes them. An error
-/// in the period then costs a refresh now and then, and can never fill the queues.
+/// Without present wait, frames start this much more slowly than the display takes them. A small
+/// error in the period then costs a refresh now and then, and does not fill the queues.
 const SLOWER: f64 = 1.015;
 
 /// Decides when each frame should start.
@@ -38,8 +38,8 @@ impl Pacer {
     /// For a renderer with so many slots and swapchain images, which frames can queue up in.
     pub fn new(slots: usize, images: u32) -> Self {
         Self {
-            // One image is on the screen, and one slot is the frame that is being drawn.
-            most_queued: (slots as u32).saturating_add(images).saturating_sub(2),
+            // One image is on the screen. Every other image, and every slot, can hold a frame.
+            most_queued: (slots as u32).saturating_add(images).saturating_sub(1),
             work: Vec::with_capacity(FRAMES),
             ends: Vec::with_capacity(FRAMES),
             margin: LEAST_MARGIN,
@@ -71,13 +71,16 @@ impl Pacer {
         let Some((period, last_start)) = self.pacing else { return self.try_to_begin(now) };
         let lead = self.lead(period);
         let has_new_rate = self.steady_period().is_some_and(|it| !is_near(it, period, 0.1));
-        if lead > period || has_new_rate || since_last > 10 * LONGEST_PERIOD {
+        let by_the_clock = last_start + period.mul_f64(SLOWER);
+        // Behind the clock, though this frame was not slow: the display is holding frames back.
+        // So the period was measured too short, and the queues have filled.
+        let is_held_back = !is_shown && by_the_clock < now && is_near(since_last, period, 0.25);
+        if lead > period || has_new_rate || is_held_back || since_last > 10 * LONGEST_PERIOD {
             self.pacing = None;
             self.ends.clear();
             return now;
         }
         let just_in_time = now + (period - lead);
-        let by_the_clock = last_start + period.mul_f64(SLOWER);
         // After a slow frame, do not hurry to catch up. That would only fill the queues.
         let start = if is_shown || by_the_clock < now { just_in_time } else { by_the_clock };
         self.pacing = Some((period, start));
@@ -146,11 +149,14 @@ mod tests {
         waits_in_acquire: bool,
         /// A frame must be finished this many refreshes early, as a compositor demands.
         deadline: f64,
+        /// The first 25 refreshes seem shorter by this share, as they can on a busy machine.
+        first_error: f64,
     }
 
     prop_compose! {
         fn displays()(hz in 24.0..240.0, has_present_wait: bool, waits_in_acquire: bool) -> Display {
-            Display { period: 1.0 / hz, has_present_wait, waits_in_acquire, deadline: 0.0 }
+            let (period, deadline, first_error) = (1.0 / hz, 0.0, 0.0);
+            Display { period, has_present_wait, waits_in_acquire, deadline, first_error }
         }
     }
 
@@ -180,8 +186,9 @@ mod tests {
                 pacer.add_work(duration(cpu + gpu));
                 let is_shown = display.has_present_wait && pacer.period().is_some();
                 now = if is_shown { shown } else { now };
-                let start = pacer.next_start(zero + duration(now), is_shown) - zero;
-                let start = start.as_secs_f64() / display.period;
+                let clock = zero + duration(now + display.first_error * (25.0 - now).max(0.0));
+                let sleep = pacer.next_start(clock, is_shown) - clock;
+                let start = now + sleep.as_secs_f64() / display.period;
                 assert!(start - now < (SLOTS + IMAGES) as f64, "no sleep is long");
                 now = if start > now + 1e-3 { start + (number % 5) as f64 * 0.005 } else { now };
             }
@@ -215,6 +222,23 @@ mod tests {
         fn light_loads_settle_on_a_short_lag(display in displays(), load in [0.02..0.35, 0.02..0.35]) {
             prop_assert!(judge(&play(display, false, |it| uneven(load, it))).0 > 2.9);
             assert_is_cured(display, &play(display, true, |it| uneven(load, it))[50..]);
+        }
+
+        #[test]
+        fn the_first_pause_empties_the_queues(display in displays(), load in [0.02..0.35, 0.02..0.35]) {
+            let frames = play(display, true, |_| load);
+            let pair = frames.windows(2).find(|it| it[1].input - it[0].input > 2.5).unwrap();
+            prop_assert!(pair[1].finished >= pair[0].shown);
+        }
+
+        #[test]
+        fn a_period_that_was_measured_too_short_is_measured_again(
+            display in displays(),
+            first_error in 0.04..0.15,
+            load in [0.02..0.3, 0.02..0.3],
+        ) {
+            let display = Display { first_error, ..display };
+            assert_is_cured(display, &play(display, true, |it| uneven(load, it))[300..]);
         }
 
         #[test]

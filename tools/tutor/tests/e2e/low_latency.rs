@@ -17,7 +17,7 @@ const REFRESH_HZ: f64 = 25.0;
 #[track_caller]
 fn until_lag(recording: &Recording, what: &str, test: impl Fn(f64) -> bool) {
     let before = recording.read().unwrap().presents.len();
-    wait_until(what, || {
+    let is_seen = tutor::process::eventually(PATIENCE, || {
         // Reading the record often would take the CPU from the program that is being watched.
         std::thread::sleep(std::time::Duration::from_millis(400));
         let record = recording.read().unwrap();
@@ -27,6 +27,8 @@ fn until_lag(recording: &Recording, what: &str, test: impl Fn(f64) -> bool) {
                 && lags.all(|ns| test(ns as f64 / record.period_ns as f64))
         })
     });
+    let presents = recording.read().unwrap().presents;
+    assert!(is_seen, "gave up waiting until {what}: {:?}", presents.last_chunk::<8>());
 }
 
 fn empties_the_queues(present_wait: bool) {
