@@ -18,6 +18,8 @@ use crate::{in_flight, queues, surface};
 
 /// Longer than the timeouts that programs give their fences.
 const WITHHELD_FOR: Duration = Duration::from_secs(6);
+/// A program that gives an acquire longer than this does not expect to come back with no image.
+const SHORT_TIMEOUT: Duration = Duration::from_secs(1);
 const FOR_GOOD: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Default)]
@@ -25,11 +27,13 @@ struct Chain {
     surface: vk::SurfaceKHR,
     images: u32,
     is_out_of_date: bool,
+    is_suboptimal: bool,
     /// Under `shuffled-images`: two images that this layer has acquired and not handed out.
     spare: Option<[u32; 2]>,
 }
 
 static CHAINS: Mutex<BTreeMap<vk::SwapchainKHR, Chain>> = Mutex::new(BTreeMap::new());
+static LAST_MODE: Mutex<Option<vk::PresentModeKHR>> = Mutex::new(None);
 static WITHHELD_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
 
 pub fn hooks() -> Vec<Hook> {
@@ -110,8 +114,12 @@ unsafe extern "system" fn create(
             &mut images,
             std::ptr::null_mut(),
         );
+        let last_mode = lock(&LAST_MODE).replace(info.present_mode);
+        let is_suboptimal = last_mode.is_some_and(|mode| mode != info.present_mode)
+            && applies(Fault::SuboptimalAfterModeChange);
+        let surface = info.surface;
         lock(&CHAINS)
-            .insert(*out, Chain { surface: info.surface, images, is_out_of_date: false, spare });
+            .insert(*out, Chain { surface, images, is_out_of_date: false, is_suboptimal, spare });
         state::set(Counter::Images, images.into());
         state::set(Counter::Width, info.image_extent.width.into());
         state::set(Counter::Height, info.image_extent.height.into());
@@ -216,8 +224,9 @@ fn lasting_error(swapchain: vk::SwapchainKHR, call: u64, rules: [Fault; 3]) -> O
 }
 
 /// Makes a success SUBOPTIMAL, or the other way round, as the rules say.
-fn shade(result: Outcome, rule: Fault, call: u64) -> Outcome {
+fn shade(result: Outcome, swapchain: vk::SwapchainKHR, rule: Fault, call: u64) -> Outcome {
     match result {
+        Outcome::SUCCESS if chain(swapchain).is_suboptimal => Outcome::SUBOPTIMAL_KHR,
         Outcome::SUCCESS | Outcome::SUBOPTIMAL_KHR if fires(rule, call) => Outcome::SUBOPTIMAL_KHR,
         Outcome::SUBOPTIMAL_KHR if state::has(Fault::ProgramChoosesExtent) => Outcome::SUCCESS,
         other => other,
@@ -233,7 +242,7 @@ fn times_out(call: u64, timeout: Duration) -> bool {
     }
     let mut left = lock(&WITHHELD_UNTIL)
         .map_or(Duration::ZERO, |end| end.saturating_duration_since(Instant::now()));
-    if timeout <= Duration::from_secs(1) && fires(Fault::AcquireTimeout, call) {
+    if timeout <= SHORT_TIMEOUT && fires(Fault::AcquireTimeout, call) {
         left = Duration::MAX;
     }
     if !left.is_zero() {
@@ -267,6 +276,12 @@ unsafe extern "system" fn acquire(
     ) {
         return error;
     }
+    if fires(Fault::SuboptimalUntilRebuilt, call) {
+        lock(&CHAINS).entry(swapchain).or_default().is_suboptimal = true;
+    }
+    if Duration::from_nanos(timeout) <= SHORT_TIMEOUT && fires(Fault::AcquireNotReady, call) {
+        return Outcome::NOT_READY;
+    }
     if times_out(call, Duration::from_nanos(timeout)) {
         return if timeout == 0 { Outcome::NOT_READY } else { Outcome::TIMEOUT };
     }
@@ -280,7 +295,7 @@ unsafe extern "system" fn acquire(
             in_flight::acquired_with(fence);
             queues::expect_a_wait(semaphore);
         }
-        shade(result, Fault::AcquireSuboptimal, call)
+        shade(result, swapchain, Fault::AcquireSuboptimal, call)
     }
 }
 
@@ -316,7 +331,10 @@ unsafe extern "system" fn present(
         );
         let rules = [Fault::PresentOutOfDate, Fault::PresentSurfaceLost, Fault::PresentDeviceLost];
         let result = lasting_error(swapchains[0], call, rules)
-            .unwrap_or_else(|| shade(result, Fault::PresentSuboptimal, call));
+            .unwrap_or_else(|| shade(result, swapchains[0], Fault::PresentSuboptimal, call));
+        if chain(swapchains[0]).is_suboptimal {
+            state::count(Counter::SuboptimalPresents);
+        }
         if !(*info).p_results.is_null() {
             *(*info).p_results = result;
         }

@@ -72,6 +72,8 @@ named! {
         SemaphoreWaits = "semaphore_waits",
         /// Calls to present.
         Presents = "presents",
+        /// Presents to a swapchain that stays SUBOPTIMAL until it is replaced.
+        SuboptimalPresents = "suboptimal_presents",
         /// Presents that succeeded.
         FramesShown = "frames_shown",
         /// Fences that the CPU has waited for.

@@ -15,6 +15,12 @@ named! {
         AcquireOutOfDate = "acquire-out-of-date",
         /// The listed acquires return SUBOPTIMAL.
         AcquireSuboptimal = "acquire-suboptimal",
+        /// From the listed acquire on, that swapchain's acquires and presents return SUBOPTIMAL.
+        SuboptimalUntilRebuilt = "suboptimal-until-rebuilt",
+        /// A swapchain with another present mode than the one before it is SUBOPTIMAL at once.
+        SuboptimalAfterModeChange = "suboptimal-after-mode-change",
+        /// The listed acquires return NOT_READY, if their timeout is a second or less.
+        AcquireNotReady = "acquire-not-ready",
         /// The listed acquires time out, if their timeout is a second or less.
         AcquireTimeout = "acquire-timeout",
         /// The surface is lost in the listed acquire.

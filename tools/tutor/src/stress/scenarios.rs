@@ -10,6 +10,8 @@ pub enum Demand {
     Draws,
     /// The same, with no swapchain rebuilt frame after frame.
     DrawsWithoutRebuilding,
+    /// The same, with a swapchain that stays SUBOPTIMAL soon replaced.
+    RebuildsWhenSuboptimal,
     /// The same, at the window's new size once it is resized.
     FollowsResize,
     /// Close when asked, though it will never draw again.
@@ -58,8 +60,10 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("present-out-of-date", vec![PresentOutOfDate.at(EVERY_SLOT)], Draws, OUT_OF_DATE, "OUT_OF_DATE from present, on each slot in turn"),
         ("present-out-of-date-run", vec![PresentOutOfDate.at(&[5, 6, 7, 8, 9])], Draws, OUT_OF_DATE, "The same, five times running"),
         ("suboptimal-once", vec![AcquireSuboptimal.at(&[5]), PresentSuboptimal.at(&[12])], Draws, SUBOPTIMAL, "SUBOPTIMAL once from acquire and once from present"),
+        ("suboptimal-until-rebuilt", vec![SuboptimalUntilRebuilt.at(&[20, 45])], RebuildsWhenSuboptimal, SUBOPTIMAL, "SUBOPTIMAL until the next swapchain, twice, on a surface that has not changed"),
         ("suboptimal-for-ever", vec![AcquireSuboptimal.always(), PresentSuboptimal.always()], DrawsWithoutRebuilding, SUBOPTIMAL, "SUBOPTIMAL from every call, on a surface that has not changed"),
         ("acquire-timeout", vec![AcquireTimeout.at(&[5, 6, 12])], Draws, NO_IMAGE, "An acquire times out, if its timeout is a second or less"),
+        ("acquire-not-ready", vec![AcquireNotReady.at(&[5, 6, 12])], Draws, NO_IMAGE, "The same, with NOT_READY in place of TIMEOUT, as older Mesa does"),
         ("withheld", vec![Withheld.at(&[8])], Draws, NO_IMAGE, "No image for six seconds, as for a hidden window on Wayland"),
         ("withheld-close", vec![WithheldForGood.at(&[8])], Closes, NO_IMAGE, "No image ever again, and the window is closed"),
         ("zero-extent", vec![ZeroExtent.at(&[8])], Draws, NO_AREA, "The surface is 0x0 for a while, as when minimised on Windows"),

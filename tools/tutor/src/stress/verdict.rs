@@ -148,7 +148,11 @@ fn behaviour(
         {
             let (swapchains, frames) = (count(Counter::SwapchainCreations), run.frames());
             Verdict::new(Outcome::Misbehaved, format!("it draws and closes, but made {swapchains} swapchains in {frames} frames"))
-                .because("it rebuilds at every VK_SUBOPTIMAL_KHR; do that only if vkGetPhysicalDeviceSurfaceCapabilitiesKHR gives a new size or transform")
+                .because("it rebuilds at every VK_SUBOPTIMAL_KHR; if the new swapchain says it from its first frame, keep that one until the window's size changes")
+        }
+        Demand::RebuildsWhenSuboptimal if count(Counter::SuboptimalPresents) >= FRAMES_AFTER => {
+            Verdict::new(Outcome::Misbehaved, "it goes on presenting to a swapchain that is SUBOPTIMAL")
+                .because("it ignores VK_SUBOPTIMAL_KHR while the size is unchanged; rebuild once, because on MoltenVK that result is the only sign of a blank window")
         }
         Demand::FollowsResize if !has_new_size(&run.counts) => {
             if run.observed.has_fixed_size {
