@@ -37,6 +37,14 @@ pub fn hooks() -> Vec<Hook> {
     hooks![PFN_vkDestroyDevice => destroy]
 }
 
+/// A function of the layer's own, through which a program can learn the refresh rate in hertz.
+pub fn added_hooks() -> Vec<Hook> {
+    extern "system" fn refresh_rate(_: vk::Device) -> f64 {
+        settings::get().refresh_hz
+    }
+    vec![("vkGetSimulatedDisplayRefreshRate", refresh_rate as *const ())]
+}
+
 /// The device of a live device or queue handle, if the layer serves it.
 pub unsafe fn find(handle: impl Handle) -> Option<Arc<Device>> {
     // SAFETY: the caller's promise.

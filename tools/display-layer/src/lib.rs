@@ -50,7 +50,7 @@ impl Layer for SimulatedDisplay {
     }
 
     fn added_device_hooks() -> Vec<Hook> {
-        present::added_hooks()
+        [present::added_hooks(), device::added_hooks()].concat()
     }
 
     unsafe fn serves(device: vk::Device) -> bool {

@@ -1,8 +1,9 @@
-//! The workings of `cargo tutor`. They are a library only so that the tests can share them:
-//! the command line is the stable interface, and nothing here is.
+//! The workings of `cargo tutor`. They are a library only so that the book and the tests can share
+//! them: the command line is the stable interface, and nothing here is.
 #![allow(missing_docs)]
 
 pub mod book;
+pub mod cli;
 pub mod compare;
 pub mod diff;
 pub mod display;

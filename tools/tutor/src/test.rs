@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use crate::process::hand_over;
 use crate::setup::{self, Part};
@@ -11,8 +11,6 @@ use crate::workspace;
 
 pub const FOR_TESTS: [Part; 5] =
     [Part::SoftwareDriver, Part::Layer, Part::X11Libraries, Part::XServer, Part::TestDesktop];
-
-const TUTOR: &str = env!("CARGO_PKG_NAME");
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,26 +27,20 @@ pub struct Args {
 pub fn run(args: &Args, yes: bool) -> Result<bool> {
     if cfg!(target_os = "linux") {
         setup::ensure(&FOR_TESTS, yes)?;
-        return hand_over(cargo_test(args, &["--workspace"]));
+    } else {
+        eprintln!(
+            "note: the end-to-end tests need Linux, for lavapipe and Xvfb; only the others run here"
+        );
     }
-    eprintln!(
-        "note: the end-to-end tests need Linux, for lavapipe and Xvfb; only the others run here"
-    );
-    // To build the end-to-end tests, Cargo would build the tutor's executable again. Windows
-    // refuses that while it is running, so of the tutor only the library is tested.
-    let others = cargo_test(args, &["--workspace", "--exclude", TUTOR]).status();
-    if !others.context("running cargo")?.success() {
-        return Ok(false);
-    }
-    hand_over(cargo_test(args, &["--package", TUTOR, "--lib"]))
+    hand_over(cargo_test(args))
 }
 
-fn cargo_test(args: &Args, selection: &[&str]) -> Command {
+fn cargo_test(args: &Args) -> Command {
     let mut command = workspace::cargo();
-    command.arg("test").args(selection);
+    command.args(["test", "--workspace"]);
     let slow = slow_tests_flag(args);
     // An example in the documentation that is marked `ignore` is no slow test.
-    command.args((slow.is_some() && !selection.contains(&"--lib")).then_some("--tests"));
+    command.args(slow.is_some().then_some("--tests"));
     command.args(&args.filter).arg("--").args(slow).args(&args.arguments);
     if std::env::var_os("RUST_TEST_THREADS").is_none() {
         // Many tests spend much of their time asleep, waiting for a window or for Cargo's lock.

@@ -55,16 +55,24 @@ pub fn hide_our_package(command: &mut Command) {
 }
 
 /// Builds in release mode in the workspace at `folder`, and returns the file made for `name`.
-///
-/// Cargo's own progress is shown only when there is a long wait to explain.
 pub fn build(folder: &Path, selection: &[&str], name: &str) -> Result<PathBuf> {
     let is_first = !target()?.join("release/.fingerprint").exists();
+    cargo_build(folder, &[&["--release"], selection].concat(), name, is_first)
+}
+
+/// Builds a package's program in debug mode, so that it reuses what was compiled for the tutor.
+pub fn build_like_the_tutor(package: &str) -> Result<PathBuf> {
+    cargo_build(root(), &["--package", package], package, false)
+}
+
+/// Outside a terminal, Cargo's own progress is shown only when there is a long wait to explain.
+fn cargo_build(folder: &Path, arguments: &[&str], name: &str, is_long: bool) -> Result<PathBuf> {
     let output = cargo()
         .current_dir(folder)
-        .args(["build", "--release", "--message-format=json-render-diagnostics", "--target-dir"])
+        .args(["build", "--message-format=json-render-diagnostics", "--target-dir"])
         .arg(target()?)
-        .args(selection)
-        .args((!is_first && !console::Term::stderr().is_term()).then_some("--quiet"))
+        .args(arguments)
+        .args((!is_long && !console::Term::stderr().is_term()).then_some("--quiet"))
         .stderr(Stdio::inherit())
         .output()
         .context("running cargo")?;

@@ -1,12 +1,10 @@
 //! `cargo tutor diff`, and the comparison that the book shares with it.
 
-pub mod html;
-pub mod page;
 mod pager;
 pub mod rows;
-mod syntax;
+pub mod syntax;
 mod terminal;
-mod wrap;
+pub mod wrap;
 
 use anyhow::Result;
 use similar::{Algorithm, TextDiff};

@@ -6,10 +6,10 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use pulldown_cmark::{CodeBlockKind, Event, Parser, Tag};
+use tutor::workspace::{self, read, root, write};
 
-use super::generate::{self, Edition};
-use crate::diff::html;
-use crate::workspace::{self, read, root, write};
+use crate::generate::{self, Edition};
+use crate::html;
 
 const SERIES: &str = "0.5";
 

@@ -2,9 +2,11 @@
 
 use anyhow::{Context, Result};
 
-use super::{FileChange, html};
-use crate::book;
-use crate::program::Program;
+use tutor::diff::FileChange;
+use tutor::program::Program;
+
+use crate::html;
+use crate::pages::{self, Page};
 
 /// Markdown, with the diffs side by side for the site, or else as patches.
 pub fn whole(program: &Program, is_for_site: bool) -> Result<String> {
@@ -21,9 +23,8 @@ pub fn whole(program: &Program, is_for_site: bool) -> Result<String> {
 
 /// A link to the page that has the program's steps. `book --check` reports it if there is none.
 fn link_back(program: &Program) -> Result<Option<String>> {
-    let marker = format!("<!-- generate: step {} ", program.short_name());
-    let page = book::pages()?.into_iter().find(|(_, text)| text.contains(&marker));
-    Ok(page.and_then(|(path, text)| {
+    let pages = pages::all()?;
+    Ok(pages::with_steps_of(&pages, program).and_then(|Page { path, text }| {
         let title = text.lines().find_map(|line| line.strip_prefix("# "))?;
         let path = path.strip_prefix("docs").ok()?.to_str()?.replace('\\', "/");
         Some(format!("Back to [{title}](../{path}), which explains each step.\n"))

@@ -30,7 +30,7 @@ fn names(text: &str) -> BTreeSet<&str> {
 fn in_terminal(arguments: &str, rows: u32) -> Command {
     let line = format!("stty cols 80 rows {rows}; \"$TUTOR\" diff {arguments}");
     let mut script = isolated("script", "--quiet --return /dev/null --command");
-    script.arg(line).env("TUTOR", env!("CARGO_BIN_EXE_tutor")).env("SHELL", "/bin/sh");
+    script.arg(line).env("TUTOR", env!("CARGO_BIN_EXE_tutor-under-test")).env("SHELL", "/bin/sh");
     script.env("NO_COLOR", "1").env_remove("LESS").env_remove("PAGER");
     script
 }
@@ -125,7 +125,7 @@ fn only_long_output_to_a_terminal_is_paged() {
 fn a_reader_who_stops_early_gets_no_error() {
     let long = "3 --full --width 999";
     let mut pipe = isolated("sh", "-c");
-    pipe.arg(format!("\"$0\" diff {long} | head -1")).arg(env!("CARGO_BIN_EXE_tutor"));
+    pipe.arg(format!("\"$0\" diff {long} | head -1")).arg(env!("CARGO_BIN_EXE_tutor-under-test"));
     assert_eq!(exits(0, &mut pipe).stderr, "");
     assert_eq!(exits(0, in_terminal(long, 24).env("PAGER", "true")).stdout, "");
 }

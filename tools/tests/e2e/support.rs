@@ -86,7 +86,7 @@ pub fn chapter(name: &str, flags: &str) -> Command {
 }
 
 pub fn tutor(arguments: &str) -> Command {
-    isolated(env!("CARGO_BIN_EXE_tutor"), arguments)
+    isolated(env!("CARGO_BIN_EXE_tutor-under-test"), arguments)
 }
 
 /// The time allowed includes any building that the command does.

@@ -1,6 +1,5 @@
 //! The simulated display, judged by its record and by the pixels in the window.
 
-use std::path::PathBuf;
 use std::process::Command;
 use std::sync::LazyLock;
 
@@ -20,11 +19,7 @@ use crate::window::{Desktop, Weston};
 
 pub static DISPLAY: LazyLock<Layer> = LazyLock::new(|| Layer::build().unwrap());
 
-static CLIENT: LazyLock<PathBuf> = LazyLock::new(|| {
-    let name = "display-layer-client";
-    let selection = ["--package", "frames-in-flight-display-layer", "--bin", name];
-    workspace::build(root(), &selection, name).unwrap()
-});
+const CLIENT: &str = env!("CARGO_BIN_EXE_display-client");
 
 pub fn settings(wait: Wait, refresh_hz: f64) -> Settings {
     Settings { wait, refresh_hz, ..Settings::default() }
@@ -143,9 +138,9 @@ fn pixels_follow_a_resize_and_come_back_after_minimising() {
     }
 }
 
-/// Runs tools/display-layer/client, whose own checks must pass with validation silent.
+/// Runs src/display_client, whose own checks must pass with validation silent.
 fn client(server: &XServer, settings: Settings) -> (String, Recording) {
-    let mut command = isolated(&*CLIENT, "");
+    let mut command = isolated(CLIENT, "");
     let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
     let recording = DISPLAY.record(settings, &mut command).unwrap();
     let finished = tutor::process::run(&mut command, PATIENCE).unwrap();
@@ -161,6 +156,7 @@ fn present_wait_and_an_acquires_fence_never_end_early() {
         let (said, recording) = client(&server, settings(wait, 59.94));
         let tool = format!("tool Simulated display: 59.94 Hz, waits in {}\n", wait.name());
         assert_eq!(said.matches(&tool).count(), 2, "{said}");
+        assert!(said.contains("refresh rate 59.94\n"), "{said}");
         let presents = judge(&recording, wait).presents;
         assert!(presents.iter().all(|it| it.id == Some(it.number)));
         let times = |event: &str| {
@@ -190,7 +186,7 @@ fn it_serves_a_second_queue_family_and_a_server_without_shared_memory() {
         isolated("Xvfb", "-displayfd 1 -screen 0 800x600x24 -nolisten tcp -extension MIT-SHM");
     let xvfb = Running::start(&mut xvfb).unwrap();
     wait_until("Xvfb is ready", || xvfb.stdout().ends_with('\n'));
-    let mut command = isolated(&*CLIENT, "");
+    let mut command = isolated(CLIENT, "");
     DISPLAY
         .add(Settings::default(), command.env("DISPLAY", format!(":{}", xvfb.stdout().trim())))
         .unwrap();

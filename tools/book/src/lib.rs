@@ -1,49 +1,29 @@
-//! `cargo tutor book`: builds the site, and keeps the book tied to the code.
+//! Builds the site, and keeps the book tied to the code. `cargo tutor book` builds and runs this.
 
+mod diff_page;
 mod figures;
 mod generate;
+mod html;
 pub mod links;
 mod mistakes;
+pub mod pages;
 mod site;
 mod steps;
 
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use tutor::book::Args;
+use tutor::program::Program;
+use tutor::workspace::{self, read, root};
+use tutor::{printable, show};
 
-use crate::program::Program;
-use crate::workspace::{self, read, root};
-use crate::{printable, show};
 use generate::Edition;
+use pages::Page;
 
-#[derive(clap::Args)]
-pub struct Args {
-    /// Fail on a stale listing, a dead link, or steps that miss part of a diff
-    #[arg(long, conflicts_with_all = ["update", "figures"])]
-    check: bool,
-    /// Rewrite the generated listings, diffs and tables
-    #[arg(long)]
-    update: bool,
-    /// Measure the figures again on this machine, then update; all of them take twenty minutes
-    #[arg(long, value_name = "ONLY", value_parser = clap::builder::PossibleValuesParser::new(figures::names()))]
-    figures: Option<Option<String>>,
-    /// With --figures: a few frames of each, to try the machinery
-    #[arg(long, requires = "figures", hide = true)]
-    quick: bool,
-}
-
-/// The README and every page of the book, each with its path from the root.
-pub fn pages() -> Result<Vec<(PathBuf, String)>> {
-    let docs =
-        workspace::files(&root().join("docs")).into_iter().map(|it| Path::new("docs").join(it));
-    let paths =
-        docs.filter(|it| it.extension().is_some_and(|it| it == "md")).chain(["README.md".into()]);
-    paths.map(|path| Ok((path.clone(), read(&root().join(path))?))).collect()
-}
-
+/// Does what the flags ask for. `Ok(false)` is a failure that has been explained already.
 pub fn run(args: &Args, yes: bool) -> Result<bool> {
-    let pages = pages()?;
+    let pages = pages::all()?;
     if args.check {
         let problems = problems(&pages);
         problems.iter().for_each(|it| show!("{}", printable(it)));
@@ -52,14 +32,14 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     }
     if let Some(only) = &args.figures {
         figures::measure(
-            &pages.iter().map(|it| it.1.as_str()).collect::<String>(),
+            &pages.iter().map(|page| page.text.as_str()).collect::<String>(),
             only.as_deref(),
             args.quick,
             yes,
         )?;
     }
     if args.update || args.figures.is_some() {
-        for (path, text) in &pages {
+        for Page { path, text } in &pages {
             let fresh = generate::page(text, Edition::Repository)
                 .with_context(|| path.display().to_string())?;
             if fresh != *text {
@@ -77,11 +57,11 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     Ok(true)
 }
 
-fn problems(pages: &[(PathBuf, String)]) -> Vec<String> {
+fn problems(pages: &[Page]) -> Vec<String> {
     let docs = root().join("docs");
     let contents = links::targets(&read(&docs.join("SUMMARY.md")).unwrap_or_default());
     let mut problems = Vec::new();
-    for (path, text) in pages {
+    for Page { path, text } in pages {
         let mut report = |problem: String| problems.push(format!("{}: {problem}", path.display()));
         match generate::page(text, Edition::Repository) {
             Ok(fresh) if fresh == *text => {}
@@ -103,12 +83,9 @@ fn problems(pages: &[(PathBuf, String)]) -> Vec<String> {
         }
     }
     for program in Program::all().iter().filter(|it| it.before().is_some()) {
-        let name = program.short_name();
-        let page =
-            pages.iter().find(|(_, text)| text.contains(&format!("<!-- generate: step {name} ")));
-        let replayed = page
+        let replayed = pages::with_steps_of(pages, program)
             .context("no page has its steps")
-            .and_then(|it| steps::replay(&it.1, &generate::change(&name)?));
+            .and_then(|page| steps::replay(&page.text, &generate::change(&program.short_name())?));
         problems.extend(replayed.err().map(|error| format!("{}: {error:#}", program.title())));
     }
     problems

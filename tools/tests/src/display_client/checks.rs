@@ -29,6 +29,7 @@ pub fn run() -> Result<()> {
         return Ok(());
     }
     let mut client = Client::new(&driver)?;
+    println!("refresh rate {}", driver.refresh_rate(&client.device)?);
     client.an_acquires_fence_signals_when_the_image_is_free()?;
     client.a_frame_is_shown_while_later_work_is_stuck()?;
     client.a_resized_window_is_suboptimal_and_a_destroyed_one_is_lost()?;

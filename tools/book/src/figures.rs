@@ -6,20 +6,13 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
-
-use crate::compare::Experiment;
-use crate::display::{Layer, Settings};
-use crate::process::Running;
-use crate::program::Program;
-use crate::workspace::{root, write};
-use crate::xserver::XServer;
-use crate::{compare, process};
-
-/// What `--figures` can be narrowed to.
-pub fn names() -> Vec<&'static str> {
-    // clap wants names that live for ever.
-    Experiment::all().iter().map(|it| &*it.name().leak()).chain(["memory", "screenshots"]).collect()
-}
+use tutor::compare::Experiment;
+use tutor::display::{Layer, Settings};
+use tutor::process::Running;
+use tutor::program::Program;
+use tutor::workspace::{root, write};
+use tutor::xserver::XServer;
+use tutor::{compare, process};
 
 /// `pages` is the text of the whole book. Only the pictures that it mentions are kept.
 pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Result<()> {

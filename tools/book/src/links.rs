@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
-
-use crate::workspace::read;
+use tutor::workspace::read;
 
 /// The files and headings that a page links to, as written.
 pub fn targets(text: &str) -> Vec<String> {

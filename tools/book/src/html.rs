@@ -3,11 +3,10 @@
 //! The HTML has no line break in it, so that Markdown takes it as one block.
 
 use pulldown_cmark_escape::{FmtWriter, escape_html};
-
-use super::FileChange;
-use super::rows::{Change, Line, Row, one_column, rows, stretches};
-use super::syntax::{Kind, pieces};
-use super::wrap::is_good_break;
+use tutor::diff::FileChange;
+use tutor::diff::rows::{Change, Line, Row, one_column, rows, stretches};
+use tutor::diff::syntax::{Kind, pieces};
+use tutor::diff::wrap::is_good_break;
 
 /// Both files in full, with the unchanged parts folded.
 pub fn side_by_side(change: &FileChange) -> String {
@@ -104,7 +103,7 @@ fn cell((change, line): (Change, &Line<'_>), attributes: &str, number: &str) -> 
 
 pub fn escaped(text: &str) -> String {
     let mut out = String::new();
-    let _ = escape_html(FmtWriter(&mut out), &crate::printable(text));
+    let _ = escape_html(FmtWriter(&mut out), &tutor::printable(text));
     out
 }
 

@@ -15,7 +15,7 @@ use crate::support::*;
 
 fn unpack() -> TempDir {
     let (folder, mut tar) = (folder(), Command::new("tar"));
-    let archive = root().join("tools/tutor/tests/e2e/released/a86cc71.tar.gz");
+    let archive = root().join("tools/tests/e2e/released/a86cc71.tar.gz");
     // -m dates the files now. Otherwise Cargo would take an earlier test's build for theirs.
     exits(0, tar.arg("-xmf").arg(archive).arg("-C").arg(folder.path()));
     folder

@@ -315,7 +315,7 @@ fn an_unsupported_present_mode_falls_back_with_a_notice() {
 
 #[test]
 fn every_scenario_points_to_a_heading_of_the_book() {
-    let anchors = tutor::book::links::anchors(&read(&root().join("docs/drivers.md")).unwrap());
+    let anchors = book::links::anchors(&read(&root().join("docs/drivers.md")).unwrap());
     for scenario in scenarios::all(0) {
         assert!(anchors.iter().any(|it| it == scenario.anchor), "{}", scenario.name);
     }

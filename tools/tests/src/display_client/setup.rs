@@ -114,6 +114,19 @@ impl Driver {
         Ok(device)
     }
 
+    /// Asks through the function that the layer adds.
+    pub fn refresh_rate(&self, device: &ash::Device) -> Result<f64> {
+        type Any = unsafe extern "system" fn();
+        type RefreshRate = unsafe extern "system" fn(vk::Device) -> f64;
+        let name = c"vkGetSimulatedDisplayRefreshRate";
+        // SAFETY: the device is live, and docs/display.md gives the function this type.
+        unsafe {
+            let function = self.instance.get_device_proc_addr(device.handle(), name.as_ptr());
+            let function = function.context("the layer does not give its refresh rate")?;
+            Ok(std::mem::transmute::<Any, RefreshRate>(function)(device.handle()))
+        }
+    }
+
     pub fn swapchain(
         &self,
         api: &khr::swapchain::Device,

@@ -13,13 +13,15 @@
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
+use clap::Parser;
+use tutor::cli::Cli;
+use tutor::compare::results::Results;
+use tutor::diff::FileChange;
+use tutor::program::Program;
+use tutor::stress::scenarios;
+use tutor::workspace::{read, root};
 
-use super::{mistakes, steps};
-use crate::compare::results::Results;
-use crate::diff::{self, FileChange, html};
-use crate::program::Program;
-use crate::stress::scenarios;
-use crate::workspace::{read, root};
+use crate::{diff_page, html, mistakes, steps};
 
 const OPEN: &str = "<!-- generate: ";
 const CLOSE: &str = "<!-- end -->";
@@ -59,7 +61,7 @@ fn part(words: &[&str], edition: Edition) -> Result<String> {
         ["step", program, ref texts @ ..] => {
             fenced("diff", &steps::select(&change(program)?, texts)?)
         }
-        ["diff", program] => diff::page::whole(&Program::find(program)?, edition == Edition::Site)?,
+        ["diff", program] => diff_page::whole(&Program::find(program)?, edition == Edition::Site)?,
         ["file", file, language] => fenced(language, &read(&root().join(file))?),
         ["table", experiment] => {
             let results: Results = serde_json::from_str(&read(
@@ -67,11 +69,15 @@ fn part(words: &[&str], edition: Edition) -> Result<String> {
             )?)?;
             format!("{}\n{}", results.table(), html::escaped(&results.provenance()))
         }
-        ["flags"] => fenced("text", &help(Command::new(Program::find("2")?.build()?))?),
+        ["flags"] => {
+            let mut chapter = Command::new(Program::find("2")?.build()?);
+            let output = chapter.arg("-h").env("NO_COLOR", "1").output()?;
+            fenced("text", &usage(&String::from_utf8_lossy(&output.stdout))?)
+        }
         ["help", subcommand] => {
-            let mut tutor = Command::new(std::env::current_exe()?);
-            tutor.arg(subcommand);
-            fenced("text", &help(tutor)?)
+            // clap gives the help as an error.
+            let help = Cli::try_parse_from(["cargo tutor", subcommand, "-h"]).err();
+            fenced("text", &usage(&help.context("it has no help")?.to_string())?)
         }
         ["scenarios"] => {
             let row = |it: &scenarios::Scenario| {
@@ -98,10 +104,9 @@ pub fn change(name: &str) -> Result<FileChange> {
     renderer.with_context(|| format!("{} does not change renderer.rs", program.title()))
 }
 
-/// The options that `command` lists.
-fn help(mut command: Command) -> Result<String> {
-    let output = command.arg("-h").env("NO_COLOR", "1").output()?;
-    let text = String::from_utf8_lossy(&output.stdout).replace(".exe", "");
+/// The part of a program's help that lists its options.
+fn usage(help: &str) -> Result<String> {
+    let text = help.replace(".exe", "");
     Ok(text[text.find("Usage:").context("it printed no usage")?..].to_owned())
 }
 

@@ -1,10 +1,9 @@
 //! The mistakes' pages and lists, written from the lab's own data.
 
 use anyhow::Result;
-
-use crate::lab::mistakes::{ALL, Mistake, Symptom, wrap};
-use crate::program::Program;
-use crate::setup::MODERN_LAYER;
+use tutor::lab::mistakes::{ALL, Mistake, Symptom, wrap};
+use tutor::program::Program;
+use tutor::setup::MODERN_LAYER;
 
 /// The table on the lab's page.
 pub fn table() -> Result<String> {

@@ -51,7 +51,8 @@ fn without_a_suitable_mdbook_the_tutor_installs_one_once_and_uses_it() {
     let cargo = format!("[ $1 = install ] || exec '{}' \"$@\"; {install}", env!("CARGO"));
     write_script(&at("cargo"), &cargo);
     let path = format!("{}:{}", stage.path().display(), std::env::var("PATH").unwrap());
-    let mut command = tutor("book");
+    // Not through the tutor, which would build the generator again in the empty target folder.
+    let mut command = isolated(tutor::book::build().unwrap(), "book");
     command.env("PATH", path).env("CARGO", at("cargo")).env("CARGO_TARGET_DIR", at("target"));
     for _ in 0..2 {
         exits(0, &mut command);
@@ -62,7 +63,7 @@ fn without_a_suitable_mdbook_the_tutor_installs_one_once_and_uses_it() {
 /// The lines of every `sh` block, and every `cargo ...` in the prose that has no placeholder.
 fn commands() -> BTreeSet<String> {
     let mut commands = BTreeSet::new();
-    for (_, text) in tutor::book::pages().unwrap() {
+    for book::pages::Page { text, .. } in book::pages::all().unwrap() {
         let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
         commands.extend(
             blocks

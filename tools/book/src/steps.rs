@@ -1,8 +1,7 @@
 //! A chapter's numbered steps: cut from its diff, and replayed to prove that they are all of it.
 
 use anyhow::{Result, bail, ensure};
-
-use crate::diff::FileChange;
+use tutor::diff::FileChange;
 
 /// Stands between two edits in one step.
 const GAP: &str = "@@";

@@ -1,0 +1,80 @@
+//! The command line, and the exit codes.
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::{Usage, book, compare, diff, lab, new, printable, run, setup, stress, test};
+
+/// Runs, compares and breaks the chapters of Frames in Flight.
+#[derive(Parser)]
+#[command(name = "cargo tutor", bin_name = "cargo tutor", version)]
+pub struct Cli {
+    /// Install what is missing without asking
+    #[arg(long, short, global = true)]
+    pub yes: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a chapter or a variation
+    Run(run::RunArgs),
+    /// Run the tests
+    Test(test::Args),
+    /// List the loader, devices, validation layer and display, with a remedy for each gap
+    Doctor(setup::doctor::Args),
+    /// Show two chapters side by side
+    Diff(diff::Args),
+    /// Measure the chapters against each other
+    Compare(compare::Args),
+    /// Run a program on a driver that behaves in rare but legal ways
+    Stress(stress::Args),
+    /// Make a classic mistake and watch it fail
+    Lab(lab::Args),
+    /// Start a project of your own, with the frame loop of chapter 4
+    New(new::Args),
+    /// Build the book as a site and open it
+    Book(book::Args),
+}
+
+/// The whole program. Call it before any thread is started.
+pub fn main() -> ExitCode {
+    if cfg!(target_os = "macos")
+        && let Some(path) = setup::homebrew::library_path()
+    {
+        // Every program that we start inherits this. macOS would take it away again on the way
+        // through a shell or `env`, so we start chapters and Cargo directly.
+        // SAFETY: there is no other thread yet.
+        unsafe { std::env::set_var(setup::homebrew::VARIABLE, path) };
+    }
+    let Cli { yes, command } = Cli::parse();
+    if std::env::var_os("NO_COLOR").is_some_and(|it| !it.is_empty()) {
+        console::set_colors_enabled(false);
+    }
+    exit_code(match command {
+        Command::Run(args) => run::run(args, yes),
+        Command::Test(args) => test::run(&args, yes),
+        Command::Doctor(args) => setup::doctor::run(&args),
+        Command::Diff(args) => diff::run(&args),
+        Command::Compare(args) => compare::run(&args, yes),
+        Command::Stress(args) => stress::run(&args, yes),
+        Command::Lab(args) => lab::run(&args, yes),
+        Command::New(args) => new::run(&args),
+        Command::Book(_) => book::run(),
+    })
+}
+
+/// Prints the error, if there is one. `Ok(false)` is a failure that has been explained already.
+pub fn exit_code(succeeded: Result<bool>) -> ExitCode {
+    match succeeded {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("error: {}", printable(&format!("{error:#}")));
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+        }
+    }
+}
