@@ -3,6 +3,8 @@
 use std::fmt;
 
 use ash::vk;
+pub(crate) use bootstrap::printable;
+use bootstrap::{Missing, NoSuchDevice};
 
 /// The command line asked for something impossible. Ends the program with exit code 2.
 #[derive(Debug)]
@@ -16,16 +18,31 @@ impl fmt::Display for Usage {
 
 impl std::error::Error for Usage {}
 
+/// Whether the command line is at fault.
+pub(crate) fn is_usage(error: &anyhow::Error) -> bool {
+    error.is::<Usage>() || error.is::<NoSuchDevice>()
+}
+
 /// The error and its causes on one line, with a remedy after any Vulkan result.
 pub fn describe(error: &anyhow::Error) -> String {
-    let causes: Vec<String> = error
-        .chain()
-        .map(|cause| match cause.downcast_ref::<vk::Result>() {
-            Some(&result) => format!("VK_{result:?}: {}", remedy(result)),
-            None => cause.to_string(),
-        })
-        .collect();
+    let causes: Vec<String> = error.chain().map(describe_cause).collect();
     printable(&causes.join(": "))
+}
+
+fn describe_cause(cause: &(dyn std::error::Error + 'static)) -> String {
+    const DOCTOR: &str = "`cargo tutor doctor` says what to install";
+    if let Some(&result) = cause.downcast_ref::<vk::Result>() {
+        return format!("VK_{result:?}: {}", remedy(result));
+    }
+    match cause.downcast_ref() {
+        Some(Missing::Loader) => format!("no Vulkan loader was found; {DOCTOR}"),
+        Some(Missing::Driver) => format!("no Vulkan driver was found; {DOCTOR}"),
+        Some(Missing::InstanceExtension(name)) => format!(
+            "no Vulkan driver here can draw to this display (none has {name}); \
+             use --headless, or {DOCTOR}"
+        ),
+        None => cause.to_string(),
+    }
 }
 
 fn remedy(result: vk::Result) -> &'static str {
@@ -47,11 +64,6 @@ fn remedy(result: vk::Result) -> &'static str {
         }
         _ => "the driver refused; `cargo tutor doctor` checks the installation",
     }
-}
-
-/// Text from outside with its control characters blanked, so that it cannot steer a terminal.
-pub(crate) fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
 /// Prints a line on stderr. Unlike `eprintln!` it does not panic when nobody is reading.

@@ -7,6 +7,7 @@
 //! [`Buffer`] or an [`Image`], and record it with [`Frame::record_pass`]. [`barriers`] has every
 //! barrier of a frame.
 //!
+//! The device and the swapchain come from `common/bootstrap`, and the statistics from `common/report`.
 //! Imports point one way: `gpu` ← `swapchain`, `scene`, `measure` ← `app` ← the chapters.
 
 mod app;
@@ -19,8 +20,8 @@ mod swapchain;
 
 pub use app::{FENCE_TIMEOUT, Frame, Lesson, Next, run};
 pub use gpu::{Buffer, Canvas, Gpu, Image, Pipeline, PipelineBuilder, Shader, barriers};
-pub use measure::Step;
 pub use pacing::Pacer;
+pub use report::Step;
 pub use scene::{Camera, DepthImage, Scene, UniformBuffer};
 pub use swapchain::{Acquired, ImageIndex, PerImage, Presented, Swapchain, Target};
 

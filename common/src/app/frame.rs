@@ -11,8 +11,8 @@ use glam::Vec2;
 use super::loads::Loads;
 use super::options::Options;
 use crate::gpu::{Pass, barriers};
+use crate::measure::Meter;
 use crate::measure::overlay::{Controls, Overlay};
-use crate::measure::{Meter, Setting};
 use crate::{Camera, Canvas, DepthImage, Gpu, Scene, Step, UniformBuffer};
 
 /// The frame being drawn. Nothing here waits, resets or submits: that is the chapter's job.
@@ -29,7 +29,6 @@ pub struct Frame {
     pub(super) loads: Loads,
     pub(super) overlay: Overlay,
     pub(super) controls: Controls,
-    pub(super) setting: Setting,
     pub(super) seconds: f64,
     pub(super) pointer: Option<Vec2>,
     /// The uniform buffer of the scene that was recorded last, until the overlay is recorded.
@@ -43,10 +42,12 @@ impl Frame {
     pub(super) fn new(gpu: &Rc<Gpu>, options: &Options) -> Result<Self> {
         Ok(Self {
             loads: Loads::new(gpu, options)?,
-            meter: Meter::new(gpu, options.trace.is_some())?,
+            meter: Meter::new(gpu, !options.no_instruments, options.trace.is_some())?,
             overlay: Overlay::new(gpu)?,
-            controls: Controls { is_hidden: options.no_hud, ..Controls::default() },
-            setting: Setting::default(),
+            controls: Controls {
+                is_hidden: options.no_hud || options.no_instruments,
+                ..Controls::default()
+            },
             seconds: 0.0,
             pointer: None,
             scene_uniforms: None,
@@ -56,8 +57,10 @@ impl Frame {
     }
 
     /// The runner calls this before each `draw`.
-    pub(super) fn begin(&mut self, setting: Setting) {
-        (self.setting, self.scene_uniforms, self.is_recorded) = (setting, None, false);
+    pub(super) fn begin(&mut self) {
+        self.scene_uniforms = None;
+        self.is_recorded = false;
+        self.loads.follow_refresh(self.meter.timeline.setting.refresh_hz);
         self.controls.load_ms = self.loads.ms();
         self.meter.begin_frame();
     }
@@ -84,13 +87,13 @@ impl Frame {
 
     /// Whether the display's refresh sets the pace: a window in FIFO mode, on a driver with vsync.
     pub fn has_vsync(&self) -> bool {
-        self.setting.has_vsync
+        self.meter.timeline.setting.has_vsync
     }
 
     /// How long the GPU worked on the newest frame that it has finished, by its timestamps.
     /// `None` in the first frames, and on a queue without timestamps.
     pub fn gpu_time(&self) -> Option<Duration> {
-        Duration::try_from_secs_f64(self.meter.newest_gpu_ms()? / 1e3).ok()
+        Duration::try_from_secs_f64(self.meter.timeline.newest_gpu_ms()? / 1e3).ok()
     }
 
     /// Shows a line of your own above the timeline, and in the report. Use ASCII only.
@@ -183,7 +186,7 @@ impl Frame {
         // SAFETY: the caller meets the conditions.
         unsafe {
             if !self.controls.is_hidden {
-                self.overlay.record(commands, canvas, &self.meter, self.setting, self.controls);
+                self.overlay.record(commands, canvas, &self.meter, self.controls);
             }
             if let Some(pointer) = self.pointer.filter(|_| self.controls.shows_marker) {
                 self.overlay.record_marker(commands, canvas, pointer, self.meter.frames());

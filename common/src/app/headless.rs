@@ -1,6 +1,6 @@
 //! The loop with no window.
 
-use std::sync::Arc;
+use std::rc::Rc;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -9,22 +9,20 @@ use ash::vk;
 use super::lesson::AnyLesson;
 use super::options::Options;
 use super::session::{Pace, Session};
-use crate::gpu::{DeviceRequest, Instance, Validation};
-use crate::{Gpu, Target};
+use crate::gpu::GpuRequest;
+use crate::swapchain::{Target, watch_destroyed_semaphores};
 
 pub(super) fn run(
     lesson: AnyLesson<'_>,
     options: &Options,
-    validation: &Arc<Validation>,
+    request: &GpuRequest,
     finish: impl FnOnce(Session<'_>) -> Result<()>,
 ) -> Result<()> {
-    let instance = Instance::new(&[], validation)?;
-    let gpu = Gpu::new(
-        instance,
-        DeviceRequest { name: options.device.as_deref(), ..Default::default() },
-    )?;
+    let mut gpu = request.open_without_window()?;
+    watch_destroyed_semaphores(&mut gpu);
     let size = options.size.unwrap_or(Options::DEFAULT_SIZE);
-    let target = Target::offscreen(&gpu, size, vk::Format::B8G8R8A8_SRGB, options.skip_image_0);
+    let target =
+        Target::offscreen(Rc::new(gpu), size, vk::Format::B8G8R8A8_SRGB, options.skip_image_0);
     let mut session = Session::new(lesson, target, options)?;
     loop {
         match session.step()? {

@@ -17,7 +17,7 @@ pub(super) fn press(session: &mut Session<'_>, key: Key<&str>) -> Result<()> {
         Key::Character("f" | "F") => frame.controls.is_frozen ^= true,
         Key::Character("h" | "H") => frame.controls.is_hidden ^= true,
         Key::Character("m" | "M") => frame.controls.shows_marker ^= true,
-        key if change_setting(session, &key)? => session.frame.meter.setting_changed(),
+        key if change_setting(session, &key)? => session.frame.meter.timeline.restart_statistics(),
         _ => {}
     }
     Ok(())
@@ -31,11 +31,13 @@ fn change_setting(session: &mut Session<'_>, key: &Key<&str>) -> Result<bool> {
         Key::Named(NamedKey::ArrowRight) => loads.adjust([LOAD_STEP_MS, 0.0])?,
         Key::Named(NamedKey::ArrowDown) => loads.adjust([0.0, -LOAD_STEP_MS])?,
         Key::Named(NamedKey::ArrowUp) => loads.adjust([0.0, LOAD_STEP_MS])?,
-        Key::Character("p" | "P") => session.target.set_mode(match session.target.request().mode {
-            Mode::FIFO => Mode::MAILBOX,
-            Mode::MAILBOX => Mode::IMMEDIATE,
-            _ => Mode::FIFO,
-        }),
+        Key::Character("p" | "P") => {
+            session.target.set_mode(match session.target.options.get().present_mode {
+                Mode::FIFO => Mode::MAILBOX,
+                Mode::MAILBOX => Mode::IMMEDIATE,
+                _ => Mode::FIFO,
+            })
+        }
         Key::Character(text) => match text.parse() {
             Ok(2..=8) if !session.frame.controls.has_slot_keys => {
                 say!("note: {ONLY_ONE_SLOT}");

@@ -73,8 +73,7 @@ impl Loads {
 
     /// The CPU's load and the GPU's.
     pub fn ms(&self) -> [f64; 2] {
-        let defaults =
-            if self.gpu.about.kind == "software" { SOFTWARE_DEFAULT_MS } else { DEFAULT_MS };
+        let defaults = if self.gpu.about.is_software() { SOFTWARE_DEFAULT_MS } else { DEFAULT_MS };
         let [cpu, gpu] =
             [0, 1].map(|at| self.chosen_ms[at].unwrap_or(defaults[at] * self.default_scale));
         [cpu, self.fixed_units.map_or(gpu, |units| f64::from(units) / self.units_per_ms())]

@@ -13,21 +13,23 @@ mod options;
 mod output;
 mod screenshot;
 mod session;
-mod swapchain_log;
+mod setting;
 mod window;
 
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
+use bootstrap::Messenger;
+use report::{Report, TRACE_MAGIC, write_trace};
 
 pub use frame::Frame;
 pub use lesson::{Lesson, Next};
 
-use crate::error::{Usage, describe, printable, say};
-use crate::gpu::{Validation, ValidationMode};
-use crate::measure::{Report, Run, TRACE_MAGIC, mode_name, write_trace};
+use crate::error::{Usage, describe, is_usage, say};
+use crate::gpu::{GpuRequest, ValidationMode};
 use display::Display;
 use lesson::AnyLesson;
 use options::Options;
@@ -54,7 +56,7 @@ pub fn run<L: Lesson>(program: &'static str) -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             say!("error: {}", describe(&error));
-            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+            ExitCode::from(if is_usage(&error) { 2 } else { 1 })
         }
     }
 }
@@ -76,8 +78,7 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
         .map(|path| Output::check(path, "trace", TRACE_MAGIC.as_bytes()))
         .transpose()?;
     let spared_a_core = lavapipe::spare_a_core();
-    let waits_for_presents = options.present_wait || lesson.wants_present_wait;
-    let validation = Validation::new(validation_mode(&options), waits_for_presents);
+    let request = gpu_request(&options, lesson);
     // The first Ctrl-C shuts down in order. A second is for when that hangs.
     ctrlc::set_handler(|| {
         if INTERRUPTED.swap(true, Ordering::Relaxed) {
@@ -89,8 +90,9 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
     let mut race = None;
     let finish = |mut session: Session<'_>| {
         session.stop_renderer();
-        let run = describe_run(program, &session, spared_a_core);
-        let report = Report::new(run, &session.frame.meter, session.setting());
+        let Session { target, frame, .. } = &session;
+        let run = setting::describe_run(program, target, frame, &options, spared_a_core);
+        let report = Report::new(run, &frame.meter.timeline);
         race = report.race();
         let text = if options.json {
             serde_json::to_string_pretty(&report)? + "\n"
@@ -101,24 +103,24 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
             Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => {}
             result => result.context("printing the report")?,
         }
-        trace.map_or(Ok(()), |file| {
-            file.write(|out| write_trace(&session.frame.meter, &report, out))
-        })?;
+        if let Some(file) = trace {
+            file.write(|out| Ok(write_trace(&frame.meter.timeline, &report, out)?))?;
+        }
         picture.map_or(Ok(()), |file| file.write(|out| screenshot::write(&mut session, out)))
     };
     match Display::find() {
         Some(display) if !options.headless => {
-            window::run(program, &display, lesson, &options, &validation, finish)?
+            window::run(program, &display, lesson, &options, &request, finish)?
         }
         _ => {
             if !options.headless {
                 say!("note: there is no display, so this run draws offscreen");
             }
-            headless::run(lesson, &options, &validation, finish)?;
+            headless::run(lesson, &options, &request, finish)?;
         }
     }
     // The instance is gone by now, so this count includes all of the shutdown.
-    let count = validation.reported();
+    let count = request.messenger.count();
     if options.validate {
         ensure!(count == 0, "the validation layer gave {count} messages; fix the first one above");
         if let Some(race) = race {
@@ -128,34 +130,19 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
     Ok(())
 }
 
-fn validation_mode(options: &Options) -> ValidationMode {
-    match (options.validate, cfg!(debug_assertions)) {
-        (true, _) => ValidationMode::Required,
-        (false, true) => ValidationMode::IfInstalled,
-        (false, false) => ValidationMode::Off,
-    }
-}
-
-fn describe_run(program: &'static str, session: &Session<'_>, spared_a_core: bool) -> Run {
-    let (gpu, setting, properties) =
-        (&session.target.gpu, session.setting(), session.swapchains.properties);
-    let size = properties.map_or(session.target.request().size, |it| it.extent);
-    let threads = std::env::var(lavapipe::THREADS).ok().filter(|_| gpu.about.is_lavapipe);
-    Run {
-        program,
-        device: gpu.about.name.clone(),
-        driver: gpu.about.driver.clone(),
-        lavapipe_threads: threads.as_deref().map(printable),
-        spared_a_core,
-        validation: gpu.instance.is_validating(),
-        size: [size.width, size.height],
-        present_mode: setting.mode.map(mode_name),
-        simulated_display: gpu.tools.simulated_display.clone().filter(|_| setting.mode.is_some()),
-        refresh_hz: setting.refresh_hz,
-        swapchain_images: properties.map_or(0, |it| it.image_count),
-        swapchain_rebuilds: session.swapchains.created.saturating_sub(1),
-        frames_in_flight: setting.slots,
-        gpu_work: session.frame.loads.gpu_units(),
-        caption: session.frame.overlay.caption.as_deref().map(printable),
+fn gpu_request(options: &Options, lesson: AnyLesson<'_>) -> GpuRequest {
+    let (validation, messenger) = if options.validate {
+        (ValidationMode::Required, Messenger::that_stops_wrong_calls())
+    } else if cfg!(debug_assertions) {
+        (ValidationMode::IfInstalled, Messenger::default())
+    } else {
+        (ValidationMode::Off, Messenger::default())
+    };
+    GpuRequest {
+        device_name: options.device.clone(),
+        validation,
+        messenger: Arc::new(messenger),
+        wants_present_fences: lesson.wants_present_fences,
+        wants_present_wait: options.present_wait || lesson.wants_present_wait,
     }
 }

@@ -3,10 +3,9 @@
 use ash::vk;
 
 use super::options::Options;
+use super::setting::present_mode;
 use crate::Target;
 use crate::error::say;
-use crate::measure::mode_name;
-use crate::swapchain::SwapchainProperties;
 
 #[derive(Default)]
 pub(super) struct Notices {
@@ -15,17 +14,16 @@ pub(super) struct Notices {
 }
 
 impl Notices {
-    /// Call it after a frame, with the properties of the swapchain that the frame was drawn to.
-    pub fn give(
-        &mut self,
-        target: &Target,
-        properties: Option<SwapchainProperties>,
-        options: &Options,
-    ) {
-        let (Some(got), wanted) = (properties, target.request().mode) else { return };
+    /// Call it after each frame.
+    pub fn give(&mut self, target: &Target, options: &Options) {
+        let Some(got) = target.log.borrow().properties else { return };
+        let wanted = target.options.get().present_mode;
         let previous = self.mode.replace(wanted);
         if previous != Some(wanted) && got.mode.is_some_and(|mode| mode != wanted) {
-            say!("note: this window cannot present in {} mode; using fifo", mode_name(wanted));
+            say!(
+                "note: this window cannot present in {} mode; using fifo",
+                present_mode(wanted).name()
+            );
         }
         if previous.is_some() {
             return;
@@ -41,7 +39,7 @@ impl Notices {
             };
             say!("note: using {} images and not {wanted}: {why}", got.image_count);
         }
-        if options.present_wait && !target.gpu.has_present_wait {
+        if options.present_wait && !target.gpu.has_present_wait() {
             let why = if got.mode.is_some() {
                 "this driver has no VK_KHR_present_wait"
             } else {

@@ -70,6 +70,9 @@ pub(super) struct Options {
     /// Hide the overlay
     #[arg(long)]
     pub no_hud: bool,
+    /// Measure only the frame time: no timestamps, no marks and no overlay
+    #[arg(long, conflicts_with_all = ["trace", "present_wait"])]
+    pub no_instruments: bool,
     /// Print the report as JSON, and nothing else on stdout
     #[arg(long)]
     pub json: bool,

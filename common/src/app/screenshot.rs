@@ -4,10 +4,11 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 use ash::vk;
+use bootstrap::choices::encodes_srgb;
 
 use super::session::Session;
 use crate::Target;
-use crate::gpu::{Buffer, barriers, encodes_srgb, run_once};
+use crate::gpu::{Buffer, barriers, run_once};
 
 /// The session's renderer must have been stopped.
 pub(super) fn write(session: &mut Session<'_>, out: &mut impl Write) -> Result<()> {
@@ -15,13 +16,13 @@ pub(super) fn write(session: &mut Session<'_>, out: &mut impl Write) -> Result<(
     let gpu = session.target.gpu.clone();
     if session.target.surface().is_some() {
         // A presented image cannot be read, so the same moment is drawn again offscreen.
-        let properties = session.swapchains.properties.context(NO_FRAME)?;
+        let properties = session.target.log.borrow().properties.context(NO_FRAME)?;
         let format = if encodes_srgb(properties.format) {
             vk::Format::B8G8R8A8_SRGB
         } else {
             vk::Format::B8G8R8A8_UNORM
         };
-        session.target = Target::offscreen(&gpu, properties.extent, format, false);
+        session.target = Target::offscreen(gpu.clone(), properties.extent, format, false);
         session.frame.overlay.freeze_for_a_redraw();
         session.draw()?;
         session.stop_renderer();

@@ -6,23 +6,20 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use ash::vk;
 use glam::{Vec2, vec2};
+use report::{Setting, WARM_UP};
 
 use super::animation::AnimationClock;
 use super::lesson::{AnyLesson, BoxedRenderer};
 use super::notices::Notices;
 use super::options::{HEADLESS_FRAMES, Options};
-use super::swapchain_log::{Activity, SwapchainLog};
-use super::{Frame, Next, is_interrupted};
+use super::{Frame, Next, is_interrupted, setting};
 use crate::error::{Usage, say};
-use crate::measure::{Setting, WARM_UP};
-use crate::swapchain::{FormatChanged, NoArea, Surface};
-use crate::{Presented, Target};
+use crate::gpu::kind_name;
+use crate::swapchain::{NeedsRestart, Presented, Target, WindowSurface};
 
 /// Tries in a row that may draw nothing before the runner starts to sleep between them.
 const QUICK_RETRIES: u32 = 3;
 const RETRY_DELAY: Duration = Duration::from_millis(50);
-/// How often in a row a lost surface is replaced before the run gives up.
-const MOST_RECOVERIES: u32 = 5;
 
 /// The errors after which the device still works, and the failed call has had no effect.
 const OUT_OF_MEMORY: [vk::Result; 2] =
@@ -44,18 +41,13 @@ pub(super) struct Session<'a> {
     animation: AnimationClock,
     /// A frame has been drawn, and the renderer has not yet said when the next should start.
     must_ask_for_start: bool,
-    chooses_starts: bool,
     pub frame: Frame,
     pub target: Rc<Target>,
-    pub swapchains: SwapchainLog,
     /// What the window's monitor says of itself.
     pub monitor_hz: Option<f64>,
     pub options: &'a Options,
-    slots: usize,
     full_size: vk::Extent2D,
     empty_tries: u32,
-    recoveries: u32,
-    surface_is_lost: bool,
     /// Whether the lesson has ever called `Frame::record_overlay`.
     uses_frame_to_record: bool,
     notices: Notices,
@@ -74,24 +66,20 @@ impl<'a> Session<'a> {
         }
         let mut frame = Frame::new(gpu, options)?;
         frame.controls.has_slot_keys = lesson.frames_in_flight.is_some();
-        say!("device: {} ({})", gpu.about.name, gpu.about.kind);
+        frame.meter.timeline.setting.slots = options.slots(lesson.frames_in_flight)?;
+        say!("device: {} ({})", gpu.about.name, kind_name(gpu.about.kind));
         Ok(Self {
             renderer: None,
             lesson,
             animation: AnimationClock::default(),
             must_ask_for_start: false,
-            chooses_starts: false,
             frame,
-            slots: options.slots(lesson.frames_in_flight)?,
-            full_size: target.request().size,
+            full_size: target.size(),
             target,
-            swapchains: SwapchainLog::default(),
             monitor_hz: None,
             uses_frame_to_record: false,
             options,
             empty_tries: 0,
-            recoveries: 0,
-            surface_is_lost: false,
             notices: Notices::default(),
         })
     }
@@ -100,131 +88,151 @@ impl<'a> Session<'a> {
     pub fn step(&mut self) -> Result<Pace> {
         // The event loop has just delivered the input that this frame will use.
         self.frame.meter.input_was_read();
-        if let Err(error) = self.send_deferred_present() {
+        if let Err(error) = self.send_held_present() {
             self.recover(error)?;
         }
-        let (is_offscreen, number) = (self.target.surface().is_none(), self.frame.meter.frames());
-        let limit = self.options.frames.or(is_offscreen.then_some(HEADLESS_FRAMES));
-        let has_failed =
-            self.options.validate && self.target.gpu.instance.validation.reported() > 0;
-        if has_failed || is_interrupted() || limit == Some(number) {
+        let number = self.frame.meter.frames();
+        let has_failed = self.options.validate && self.target.gpu.instance.messenger.count() > 0;
+        if has_failed || is_interrupted() || self.frame_limit() == Some(number) {
             return Ok(Pace::Finished);
         }
-        if let Some(renderer) = self.renderer.as_mut().filter(|_| self.must_ask_for_start) {
-            self.must_ask_for_start = false;
-            match renderer.next_start() {
-                Ok(Some(time)) => {
-                    self.chooses_starts = true;
-                    return Ok(Pace::SleepUntil(time));
-                }
+        if std::mem::take(&mut self.must_ask_for_start) {
+            match self.next_start() {
+                Ok(Some(time)) => return Ok(Pace::SleepUntil(time)),
                 Ok(None) => {}
                 Err(error) => self.recover(error)?,
             }
         }
-        if is_offscreen {
+        if self.is_offscreen() {
             self.frame.seconds = number as f64 / 60.0;
-            self.frame.pointer =
-                Some(scripted_pointer(self.frame.seconds, self.target.request().size));
+            self.frame.pointer = Some(scripted_pointer(self.frame.seconds, self.target.size()));
         } else {
             self.frame.seconds = self.animation.seconds();
         }
-        if number < 3 * WARM_UP || limit == Some(number + 1) {
+        if number < 3 * WARM_UP || self.frame_limit() == Some(number + 1) {
             self.frame.overlay.refresh();
         }
         if let Err(error) = self.draw() {
             self.recover(error)?;
         }
         if self.frame.meter.frames() > number {
-            (self.empty_tries, self.recoveries) =
-                (0, self.recoveries * u32::from(self.renderer.is_none()));
-            self.must_ask_for_start = true;
-            let Setting { refresh_hz, has_vsync, .. } = self.frame.setting;
-            self.animation.frame_ended(self.frame.meter.now_ms(), refresh_hz.filter(|_| has_vsync));
-            if limit != Some(number + 1) {
-                self.resize_on_schedule(number + 1);
-            }
-            let was_shown = self.renderer.is_some() && !self.swapchains.last_present_failed;
-            return Ok(if was_shown { Pace::Drew } else { Pace::SleepUntil(Instant::now()) });
+            Ok(self.after_frame())
+        } else {
+            self.after_no_frame()
         }
+    }
+
+    fn is_offscreen(&self) -> bool {
+        self.target.surface().is_none()
+    }
+
+    fn frame_limit(&self) -> Option<u64> {
+        self.options.frames.or(self.is_offscreen().then_some(HEADLESS_FRAMES))
+    }
+
+    fn setting(&mut self) -> &mut Setting {
+        &mut self.frame.meter.timeline.setting
+    }
+
+    /// When the next frame should start, if not at once.
+    fn next_start(&mut self) -> Result<Option<Instant>> {
+        let Some(renderer) = &mut self.renderer else { return Ok(None) };
+        let start = renderer.next_start()?;
+        self.setting().chooses_starts |= start.is_some();
+        Ok(start)
+    }
+
+    fn after_frame(&mut self) -> Pace {
+        self.empty_tries = 0;
+        self.must_ask_for_start = true;
+        let Setting { refresh_hz, has_vsync, .. } = *self.setting();
+        self.animation.frame_ended(self.frame.meter.now_ms(), refresh_hz.filter(|_| has_vsync));
+        let frames = self.frame.meter.frames();
+        if self.frame_limit() != Some(frames) {
+            self.resize_on_schedule(frames);
+        }
+        if self.renderer.is_some() && !self.target.log.borrow().last_present_failed {
+            Pace::Drew
+        } else {
+            Pace::SleepUntil(Instant::now())
+        }
+    }
+
+    fn after_no_frame(&mut self) -> Result<Pace> {
         self.empty_tries = self.empty_tries.saturating_add(1);
         if self.empty_tries <= QUICK_RETRIES {
             return Ok(Pace::SleepUntil(Instant::now()));
         }
-        if is_offscreen && self.empty_tries > 20 {
+        if self.is_offscreen() && self.empty_tries > 20 {
             bail!(
                 "the renderer draws nothing; `draw` should acquire an image, record a frame and present it"
             );
         }
-        self.frame.meter.pause();
+        self.frame.meter.timeline.pause();
         Ok(Pace::SleepUntil(Instant::now() + RETRY_DELAY))
     }
 
     /// Calls the lesson's `draw` once, and counts a frame if it drew one.
     pub fn draw(&mut self) -> Result<()> {
-        if self.renderer.is_none() {
-            self.start_renderer()?;
+        let Self { renderer, lesson, target, frame, .. } = self;
+        let slots = frame.meter.timeline.setting.slots;
+        let renderer = match renderer {
+            Some(renderer) => renderer,
+            None => renderer.insert((lesson.new)(&target.gpu, target, slots)?),
+        };
+        let needs_overlay = !frame.controls.is_hidden || frame.controls.shows_marker;
+        if needs_overlay && let Some(properties) = target.log.borrow().properties {
+            frame.overlay.prepare(properties.format)?;
         }
-        if let Some(properties) = self
-            .swapchains
-            .properties
-            .filter(|_| !self.frame.controls.is_hidden || self.frame.controls.shows_marker)
-        {
-            self.frame.overlay.prepare(properties.format)?;
-        }
-        let setting = self.setting();
-        self.frame.loads.follow_refresh(setting.refresh_hz);
-        self.frame.begin(setting);
-        let defers = self.target.surface().is_some_and(Surface::is_wayland)
-            && !self.swapchains.last_present_failed;
-        let Some(renderer) = &mut self.renderer else { return Ok(()) };
-        let next = self.target.deferred.during(defers, || renderer.draw(&mut self.frame));
+        setting::follow_display(&mut frame.meter.timeline.setting, target, self.monitor_hz);
+        frame.begin();
 
-        let activity = self.read_events();
-        let Frame { meter, loads, is_recorded, .. } = &mut self.frame;
-        self.uses_frame_to_record |= *is_recorded;
-        meter.image_was_held(activity.image_held);
-        let has_drawn =
-            *is_recorded || (activity.acquired_with.is_some() && activity.has_presented);
-        if activity.has_presented_acquired || (has_drawn && next.is_ok()) {
-            meter.end_frame(activity.acquired_with, |units, ms| loads.gpu_load_took(units, ms));
-            self.notices.give(&self.target, self.swapchains.properties, self.options);
-        } else if let (Some(image_available), Err(error)) = (activity.acquired_with, &next)
-            && error.downcast_ref().is_some_and(|it| OUT_OF_MEMORY.contains(it))
-        {
-            self.finish_abandoned_acquire(image_available);
-        }
+        let expects_callback = target.surface().is_some_and(WindowSurface::is_wayland)
+            && !target.log.borrow().last_present_failed;
+        target.may_hold_present.set(expects_callback);
+        target.log.borrow_mut().activity = Default::default();
+        let next = renderer.draw(frame);
+        target.may_hold_present.set(false);
+
+        self.count_frame(&next);
         if next? == Next::Restart {
             self.stop_renderer();
         }
         Ok(())
     }
 
-    fn start_renderer(&mut self) -> Result<()> {
-        if let Some(surface) = self.target.surface().filter(|_| self.surface_is_lost) {
-            // SAFETY: the renderer is gone, and its swapchains with it.
-            unsafe { surface.replace(&self.target.gpu) }?;
-            self.surface_is_lost = false;
+    /// Works out what a `draw` with this result has done, and tells the instruments.
+    fn count_frame(&mut self, result: &Result<Next>) {
+        let activity = std::mem::take(&mut self.target.log.borrow_mut().activity);
+        let image_available = activity.acquired.map(|(_, semaphore)| semaphore);
+        let Frame { meter, loads, is_recorded, .. } = &mut self.frame;
+        self.uses_frame_to_record |= *is_recorded;
+        if let Some(time) = activity.image_held {
+            meter.timeline.image_was_held(time.as_secs_f64() * 1e3);
         }
-        self.renderer = Some((self.lesson.new)(&self.target.gpu, &self.target, self.slots)?);
-        self.read_events();
-        self.frame.meter.renderer_started(self.slots);
+        let has_drawn = *is_recorded || (image_available.is_some() && activity.has_presented);
+        if activity.has_presented_acquired || (has_drawn && result.is_ok()) {
+            meter.end_frame(image_available, |units, ms| loads.gpu_load_took(units, ms));
+            if let Some(surface) = self.target.surface() {
+                for shown in surface.shown.try_iter() {
+                    meter.present_wait_ended(shown.acquired_at, shown.time);
+                }
+            }
+            self.notices.give(&self.target, self.options);
+        } else if let (Some(image_available), Err(error)) = (image_available, result)
+            && error.downcast_ref().is_some_and(|result| OUT_OF_MEMORY.contains(result))
+        {
+            self.finish_abandoned_acquire(image_available);
+        }
+    }
+
+    fn send_held_present(&mut self) -> Result<()> {
+        let Some(presented) = self.target.send_held_present()? else { return Ok(()) };
+        let meter = &mut self.frame.meter;
+        meter.timeline.held_present_ended(meter.now_ms());
+        // The lesson was told `Queued`, and must not wait for a frame that will never be shown.
+        self.must_ask_for_start &= presented == Presented::Queued;
         Ok(())
-    }
-
-    fn read_events(&mut self) -> Activity {
-        let Frame { meter, setting, .. } = &mut self.frame;
-        self.swapchains.read(&self.target, |acquired_at, time| {
-            meter.frame_was_shown(acquired_at, time, *setting)
-        })
-    }
-
-    fn send_deferred_present(&mut self) -> Result<()> {
-        let result = self.target.deferred.send();
-        if !matches!(result, Ok(None)) {
-            self.swapchains.last_present_failed = !matches!(result, Ok(Some(Presented::Queued)));
-            self.frame.meter.deferred_present_ended();
-        }
-        result.map(drop)
     }
 
     /// Memory ran out after an acquire. If the frame was never submitted, the display will still
@@ -242,57 +250,36 @@ impl<'a> Session<'a> {
         unsafe {
             let is_known =
                 self.uses_frame_to_record && gpu.device.queue_wait_idle(gpu.queue).is_ok();
-            if is_known && !self.frame.meter.gpu_has_run_this_frame() {
+            if is_known && self.frame.meter.frame_was_not_submitted() {
                 let _ = gpu.device.queue_submit2(gpu.queue, &[submit], vk::Fence::null());
             }
         }
     }
 
-    pub fn setting(&self) -> Setting {
-        let (gpu, mode) = (&self.target.gpu, self.swapchains.properties.and_then(|it| it.mode));
-        let is_software_window =
-            mode.is_some() && gpu.about.kind == "software" && gpu.tools.simulated_display.is_none();
-        // A software driver ignores FIFO, except on Wayland, where the compositor sets the pace.
-        let has_display = mode.is_some()
-            && (!is_software_window || self.target.surface().is_some_and(Surface::is_wayland));
-        Setting {
-            slots: self.slots,
-            mode,
-            is_software_window,
-            chooses_starts: self.chooses_starts,
-            has_present_wait: gpu.has_present_wait && mode.is_some(),
-            has_vsync: has_display && mode == Some(vk::PresentModeKHR::FIFO),
-            refresh_hz: gpu
-                .tools
-                .simulated_refresh_hz()
-                .or(self.monitor_hz)
-                .filter(|_| has_display),
-        }
-    }
-
     /// Drops the renderer if a new one can get past `error`. Returns any other error.
     fn recover(&mut self, error: anyhow::Error) -> Result<()> {
-        let is_lost = error.downcast_ref() == Some(&vk::Result::ERROR_SURFACE_LOST_KHR);
-        if is_lost || error.is::<FormatChanged>() {
-            self.recoveries += 1;
-            self.surface_is_lost |= is_lost;
-        } else if !error.is::<NoArea>() {
+        let is_lost = bootstrap::is_surface_lost(&error);
+        if !is_lost && !error.is::<NeedsRestart>() {
             return Err(error);
         }
         self.stop_renderer();
-        if self.recoveries > MOST_RECOVERIES { Err(error) } else { Ok(()) }
+        if is_lost && let Some(surface) = self.target.surface() {
+            // SAFETY: the renderer is gone, and its swapchains with it.
+            unsafe { surface.replace() }?;
+        }
+        Ok(())
     }
 
     pub fn stop_renderer(&mut self) {
-        self.target.deferred.cancel(&self.target.gpu);
+        self.target.drop_held_present();
         self.renderer = None;
         self.frame.meter.renderer_dropped();
     }
 
     pub fn set_slots(&mut self, slots: usize) {
-        if slots != self.slots {
+        if slots != self.setting().slots {
             self.stop_renderer();
-            self.slots = slots;
+            self.setting().slots = slots;
         }
     }
 

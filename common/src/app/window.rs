@@ -1,11 +1,11 @@
 //! The loop with a window: winit's events, and when to draw.
 
 use std::rc::Rc;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use ash::vk;
+use bootstrap::SwapchainOptions;
 use winit::application::ApplicationHandler;
 use winit::dpi::{LogicalSize, PhysicalSize, Size};
 use winit::event::{ElementState, WindowEvent};
@@ -18,9 +18,8 @@ use super::lesson::AnyLesson;
 use super::options::Options;
 use super::session::{Pace, Session};
 use super::{is_interrupted, keys};
-use crate::gpu::{DeviceRequest, Instance, Validation};
-use crate::swapchain::{Surface, SwapchainRequest};
-use crate::{Gpu, Target};
+use crate::gpu::GpuRequest;
+use crate::swapchain::{Target, WindowSurface};
 
 /// How often a window that gets no redraws checks for Ctrl-C and for being restored.
 const HEARTBEAT: Duration = Duration::from_millis(200);
@@ -32,14 +31,14 @@ pub(super) fn run(
     display: &Display,
     lesson: AnyLesson<'_>,
     options: &Options,
-    validation: &Arc<Validation>,
+    request: &GpuRequest,
     finish: impl FnOnce(Session<'_>) -> Result<()>,
 ) -> Result<()> {
     let mut app = App {
         program,
         lesson,
         options,
-        validation,
+        request,
         finish: Some(finish),
         open: None,
         is_occluded: false,
@@ -55,7 +54,7 @@ struct App<'a, F> {
     program: &'a str,
     lesson: AnyLesson<'a>,
     options: &'a Options,
-    validation: &'a Arc<Validation>,
+    request: &'a GpuRequest,
     finish: Option<F>,
     open: Option<(Session<'a>, Rc<Window>)>,
     is_occluded: bool,
@@ -82,22 +81,14 @@ impl<'a, F> App<'a, F> {
             .with_inner_size(size)
             .with_visible(false);
         let window = Rc::new(event_loop.create_window(attributes).context("opening the window")?);
-        let instance = Instance::new(&Surface::extensions(&window)?, self.validation)?;
-        let surface = Surface::new(instance.clone(), window.clone())?;
-        let device = DeviceRequest {
-            surface: Some(surface.handle()),
-            name: self.options.device.as_deref(),
-            present_fences: self.lesson.wants_present_fences,
-            present_wait: self.validation.waits_for_presents,
-        };
-        let gpu = Gpu::new(instance, device)?;
-        let request = SwapchainRequest {
-            size: extent(window.inner_size()),
-            mode: self.options.present_mode.into(),
-            images: self.options.images,
+        let surface = WindowSurface::open(window.clone(), self.request)?;
+        let options = SwapchainOptions {
+            present_mode: self.options.present_mode.into(),
+            image_count: self.options.images,
+            ..SwapchainOptions::new(extent(window.inner_size()))
         };
         let mut session =
-            Session::new(self.lesson, Target::window(&gpu, surface, request), self.options)?;
+            Session::new(self.lesson, Target::window(surface, options), self.options)?;
         session.monitor_hz = monitor_hz(&window);
         session.frame.overlay.scale_factor = Some(window.scale_factor());
         window.set_visible(true);
@@ -106,7 +97,7 @@ impl<'a, F> App<'a, F> {
 
     fn is_hidden(&self) -> bool {
         self.open.as_ref().is_none_or(|(session, window)| {
-            let size = session.target.request().size;
+            let size = session.target.size();
             self.is_occluded
                 || size.width == 0
                 || size.height == 0
@@ -205,7 +196,7 @@ impl<F: FnOnce(Session<'_>) -> Result<()>> ApplicationHandler for App<'_, F> {
         let Some((session, window)) = &mut self.open else { return };
         let mut wake_at = Instant::now() + HEARTBEAT;
         match self.draw_at {
-            _ if is_hidden => session.frame.meter.pause(),
+            _ if is_hidden => session.frame.meter.timeline.pause(),
             Some(time) => wake_at = time,
             None => window.request_redraw(),
         }

@@ -1,6 +1,7 @@
 //! An image to draw on, and the passes of dynamic rendering that draw on it.
 
 use ash::vk;
+use bootstrap::choices::encodes_srgb;
 
 /// An image to draw on: one of a swapchain's, or an [`Image`](crate::Image) of your own.
 ///
@@ -93,13 +94,6 @@ impl Canvas {
             device.cmd_end_rendering(commands);
         }
     }
-}
-
-/// Whether an image of this format turns linear colour into sRGB by itself.
-pub(crate) fn encodes_srgb(format: vk::Format) -> bool {
-    use vk::Format as F;
-    [F::B8G8R8A8_SRGB, F::R8G8B8A8_SRGB, F::A8B8G8R8_SRGB_PACK32, F::B8G8R8_SRGB, F::R8G8B8_SRGB]
-        .contains(&format)
 }
 
 /// Does for a clear colour what `encode_srgb` does in the shaders.

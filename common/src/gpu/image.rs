@@ -71,7 +71,13 @@ impl Image {
             this.memory =
                 allocate(gpu, device.get_image_memory_requirements(this.handle), &preferences)?;
             device.bind_image_memory(this.handle, this.memory, 0)?;
-            this.view = Self::create_view(gpu, name, this.handle, format, range)?;
+            let view_info = vk::ImageViewCreateInfo::default()
+                .image(this.handle)
+                .view_type(vk::ImageViewType::TYPE_2D)
+                .format(format)
+                .subresource_range(range);
+            let view = device.create_image_view(&view_info, None)?;
+            this.view = gpu.named(view, &format!("{name} view"));
             anyhow::Ok(())
         };
         build().with_context(|| format!("creating {name}"))?;
@@ -106,39 +112,19 @@ impl Image {
         // `Drop` then finds null handles, and destroying those does nothing.
         (take(&mut self.view), take(&mut self.handle), take(&mut self.memory))
     }
-
-    /// # Safety
-    /// `image` must be live, bound to memory, and of this format.
-    pub(crate) unsafe fn create_view(
-        gpu: &Gpu,
-        name: &str,
-        image: vk::Image,
-        format: vk::Format,
-        range: vk::ImageSubresourceRange,
-    ) -> Result<vk::ImageView> {
-        let info = vk::ImageViewCreateInfo::default()
-            .image(image)
-            .view_type(vk::ImageViewType::TYPE_2D)
-            .format(format)
-            .subresource_range(range);
-        // SAFETY: the caller meets the conditions.
-        Ok(unsafe {
-            gpu.named(gpu.device.create_image_view(&info, None)?, &format!("{name} view"))
-        })
-    }
 }
 
 impl Drop for Image {
     fn drop(&mut self) {
         // Validation reports an attachment's image that is still in use, but may miss its view.
         // So the image goes first, and after a report the view stays, or the driver could crash.
-        let (device, validation) = (&self.gpu.device, &self.gpu.instance.validation);
-        let reported = validation.reported();
+        let (device, messenger) = (&self.gpu.device, &self.gpu.instance.messenger);
+        let reported = messenger.count();
         // SAFETY: only an unsafe call can give the image to the GPU, and its caller promises to
         // keep the image until the GPU has finished. A view may be destroyed after its image.
         unsafe {
             device.destroy_image(self.handle, None);
-            if validation.reported() == reported {
+            if messenger.count() == reported {
                 device.destroy_image_view(self.view, None);
             }
             device.free_memory(self.memory, None);
@@ -159,7 +145,7 @@ fn is_supported(
     // SAFETY: a query of a live device, with a usage that is not empty.
     let query = || unsafe {
         gpu.instance().get_physical_device_image_format_properties(
-            gpu.physical,
+            gpu.physical_device(),
             format,
             kind,
             tiling,

@@ -12,7 +12,8 @@ pub(super) fn allocate(
     preferences: &[vk::MemoryPropertyFlags],
 ) -> Result<vk::DeviceMemory> {
     // SAFETY: a query of a live device.
-    let memory = unsafe { gpu.instance.raw.get_physical_device_memory_properties(gpu.physical) };
+    let memory =
+        unsafe { gpu.instance().get_physical_device_memory_properties(gpu.physical_device()) };
     let type_with = |flags: &vk::MemoryPropertyFlags| {
         (0..memory.memory_type_count).find(|&index| {
             needs.memory_type_bits & (1 << index) != 0

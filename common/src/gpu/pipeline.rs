@@ -5,8 +5,9 @@ use std::rc::Rc;
 
 use anyhow::{Context, Result, bail};
 use ash::vk;
+use bootstrap::choices::encodes_srgb;
 
-use super::{Gpu, Shader, encodes_srgb};
+use super::{Gpu, Shader};
 
 /// A pipeline and its layout.
 ///

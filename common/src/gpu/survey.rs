@@ -2,32 +2,35 @@
 
 use std::rc::Rc;
 
+use ash::vk;
+use bootstrap::{PhysicalDevice, validation_layer_version, version_text};
 use serde_json::{Value, json};
 
-use super::choice::{candidates, version_text};
-use super::instance::validation_layer_version;
-use super::{DeviceRequest, Gpu, Instance, Validation, ValidationMode, loader};
+use super::{Gpu, GpuRequest, ValidationMode, kind_name};
 
 /// The loader, the devices and the validation layer, as JSON.
 pub fn survey() -> Value {
-    let entry = loader::load().ok();
+    let entry = bootstrap::load().ok();
     let loader = entry.as_ref().map(|entry| {
         // SAFETY: a query with no preconditions.
         let version = unsafe { entry.try_enumerate_instance_version() }.ok().flatten();
-        version_text(version.unwrap_or(ash::vk::API_VERSION_1_0))
+        version_text(version.unwrap_or(vk::API_VERSION_1_0))
     });
-    let devices: Vec<Value> = instance(ValidationMode::Off)
-        .and_then(|instance| candidates(&instance, None))
-        .unwrap_or_default()
-        .iter()
-        .map(|it| json!({ "name": it.name, "kind": it.kind_name(), "lacks": it.families.clone().err() }))
-        .collect();
+    let open =
+        |validation| GpuRequest { validation, ..Default::default() }.open_instance(Vec::new());
+    let devices = open(ValidationMode::Off)
+        .and_then(|instance| PhysicalDevice::list(&instance, None))
+        .unwrap_or_default();
+    let describe = |device: &PhysicalDevice| {
+        let kind = kind_name(device.properties.device_type);
+        json!({ "name": device.name, "kind": kind, "lacks": device.lacks })
+    };
     let listed = entry.as_ref().and_then(validation_layer_version).map(version_text);
     // Without a driver there is no instance to load the layer into, so only its listing is known.
-    let loads = devices.is_empty() || instance(ValidationMode::Required).is_ok();
+    let loads = devices.is_empty() || open(ValidationMode::Required).is_ok();
     json!({
         "loader": loader,
-        "devices": devices,
+        "devices": Vec::from_iter(devices.iter().map(describe)),
         "layer": listed.as_ref().filter(|_| loads),
         "layer_listed": listed,
     })
@@ -35,14 +38,8 @@ pub fn survey() -> Value {
 
 /// A device with no window and no validation, with its name and its driver's.
 pub fn headless_gpu(device: Option<&str>) -> anyhow::Result<(Rc<Gpu>, [String; 2])> {
-    let gpu = Gpu::new(
-        instance(ValidationMode::Off)?,
-        DeviceRequest { name: device, ..Default::default() },
-    )?;
+    let request = GpuRequest { device_name: device.map(str::to_owned), ..Default::default() };
+    let gpu = request.open_without_window()?;
     let names = [gpu.about.name.clone(), gpu.about.driver.clone()];
-    Ok((gpu, names))
-}
-
-fn instance(mode: ValidationMode) -> anyhow::Result<Rc<Instance>> {
-    Instance::new(&[], &Validation::new(mode, false))
+    Ok((Rc::new(gpu), names))
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::record::Span;
+use report::Span;
 
 /// The CPU's clock, in milliseconds since the run began.
 #[derive(Clone, Copy)]

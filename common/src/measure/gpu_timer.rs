@@ -4,16 +4,15 @@
 //! lavapipe that call can block until the GPU is idle, so there the GPU copies them to mapped
 //! memory. That copy is no use elsewhere: on Apple GPUs it often gives zeros or old values.
 
-use std::ffi::CStr;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use ash::{ext, khr, vk};
+use report::{GpuClock, Span};
 
 use super::RING;
 use super::clock::{Anchor, CpuClock};
-use super::record::Span;
-use crate::gpu::{Buffer, Gpu, barriers, run_once};
+use crate::gpu::{Buffer, Gpu, barriers, calibration_extension, run_once};
 
 const RECALIBRATE_MS: f64 = 1000.0;
 
@@ -56,22 +55,23 @@ impl GpuTimer {
         let replies = Buffer::new(gpu, "instrument replies", size, usage)?;
         let (queries, anchor, sample_clock) = Default::default();
         let mut this = Self { replies, queries, anchor, sample_clock, clock, gpu: gpu.clone() };
-        if gpu.timestamp_bits > 0 {
+        if valid_bits(gpu) > 0 {
             let info = vk::QueryPoolCreateInfo::default()
                 .query_type(vk::QueryType::TIMESTAMP)
                 .query_count(MOMENTS * RING as u32);
             // SAFETY: `info` is complete, and `Drop` destroys the pool.
             this.queries = unsafe { gpu.device.create_query_pool(&info, None) }
                 .context("creating the timestamp queries")?;
-            this.sample_clock = gpu.calibration.and_then(|name| clock_sampler(gpu, name));
+            this.sample_clock = clock_sampler(gpu);
             this.calibrate()?;
         }
         Ok(this)
     }
 
     /// How the two clocks were put on one axis.
-    pub fn method(&self) -> Option<&'static str> {
-        self.anchor.map(|_| if self.sample_clock.is_some() { "calibrated" } else { "bracketed" })
+    pub fn method(&self) -> Option<GpuClock> {
+        self.anchor?;
+        Some(if self.sample_clock.is_some() { GpuClock::Calibrated } else { GpuClock::Bracketed })
     }
 
     /// Reads the GPU's clock between two readings of the CPU's, and keeps the tightest try.
@@ -83,8 +83,8 @@ impl GpuTimer {
             let width = self.clock.now() - before;
             if width < tightest {
                 tightest = width;
-                let ms_per_tick = f64::from(self.gpu.limits.timestamp_period) * 1e-6;
-                let valid_bits = self.gpu.timestamp_bits;
+                let ms_per_tick = f64::from(self.gpu.limits().timestamp_period) * 1e-6;
+                let valid_bits = valid_bits(&self.gpu);
                 self.anchor =
                     Some(Anchor { ticks, ms: before + width / 2.0, valid_bits, ms_per_tick });
             }
@@ -149,7 +149,7 @@ impl GpuTimer {
             barriers::before_checking_uniforms(device, commands);
             device.cmd_copy_buffer(commands, uniforms, replies, &[number]);
             self.record_timestamp(commands, frame, Moment::End);
-            if self.queries != vk::QueryPool::null() && self.gpu.about.is_lavapipe {
+            if self.queries != vk::QueryPool::null() && self.gpu.about.is_lavapipe() {
                 let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
                 device.cmd_copy_query_pool_results(
                     commands,
@@ -205,7 +205,7 @@ impl GpuTimer {
     /// The frame must have replied, so that its queries are known to be reset and written.
     fn timestamps(&self, frame: u64) -> Option<[u64; MOMENTS as usize]> {
         self.anchor?;
-        if self.gpu.about.is_lavapipe {
+        if self.gpu.about.is_lavapipe() {
             let words: [u32; 6] =
                 std::array::from_fn(|at| self.replies.load_word(first_word(frame) + at));
             return Some(bytemuck::cast(words));
@@ -232,6 +232,11 @@ impl Drop for GpuTimer {
     }
 }
 
+/// How many bits of a timestamp count. With 0 the queue has no timestamps.
+fn valid_bits(gpu: &Gpu) -> u32 {
+    gpu.bootstrap.physical.queue_families[gpu.queue_family as usize].timestamp_valid_bits
+}
+
 fn first_query(frame: u64) -> u32 {
     MOMENTS * (frame % RING as u64) as u32
 }
@@ -240,8 +245,9 @@ fn first_word(frame: u64) -> usize {
     (frame % RING as u64) as usize * REPLY_WORDS
 }
 
-/// The function that reads the GPU's clock with no submit, if `extension` can do that here.
-fn clock_sampler(gpu: &Gpu, extension: &CStr) -> Option<vk::PFN_vkGetCalibratedTimestampsKHR> {
+/// The function that reads the GPU's clock with no submit, if the driver has one.
+fn clock_sampler(gpu: &Gpu) -> Option<vk::PFN_vkGetCalibratedTimestampsKHR> {
+    let extension = calibration_extension(&gpu.bootstrap.physical)?;
     let (entry, instance, device) = (&gpu.instance.entry, &gpu.instance.raw, &gpu.device);
     let (domains, sample) = if extension == khr::calibrated_timestamps::NAME {
         use khr::calibrated_timestamps::{Device, Instance};
@@ -258,6 +264,7 @@ fn clock_sampler(gpu: &Gpu, extension: &CStr) -> Option<vk::PFN_vkGetCalibratedT
     };
     let mut listed = [vk::TimeDomainKHR::CLOCK_MONOTONIC; 16];
     // SAFETY: the extension is enabled, and the count is the array's. On failure it stays as it is.
-    let _ = unsafe { domains(gpu.physical, &mut (listed.len() as u32), listed.as_mut_ptr()) };
+    let _ =
+        unsafe { domains(gpu.physical_device(), &mut (listed.len() as u32), listed.as_mut_ptr()) };
     listed.contains(&vk::TimeDomainKHR::DEVICE).then_some(sample)
 }

@@ -1,57 +1,46 @@
-//! The swapchain: the images that frames are drawn to, and how a frame gets and returns one.
+//! A lesson's swapchain: `bootstrap`'s in a window, and an imitation of it offscreen.
 //!
-//! A frame borrows an image with an *acquire*, and returns it with a *present*. Both calls can
-//! return before the work is done, so each takes a semaphore. The real Vulkan calls are in
-//! `window.rs`. With no window, `offscreen.rs` follows the same rules, so a chapter runs unchanged.
+//! The real Vulkan calls are in `common/bootstrap/src/swapchain.rs`.
 
-mod acquire_fences;
-mod choices;
+mod log;
 mod offscreen;
 mod per_image;
-mod present_wait;
-mod surface;
+mod results;
 mod target;
-mod types;
-mod wayland;
 mod window;
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 use ash::vk;
+use bootstrap::Present;
 
+pub(crate) use offscreen::watch_destroyed_semaphores;
 pub use per_image::{ImageIndex, PerImage};
-pub(crate) use surface::Surface;
+pub(crate) use results::NeedsRestart;
+pub use results::{Acquired, Presented};
 pub use target::Target;
-pub use types::{Acquired, Presented};
-pub(crate) use types::{
-    FormatChanged, NoArea, SwapchainEvent, SwapchainProperties, SwapchainRequest,
-};
+pub(crate) use window::WindowSurface;
 
 use crate::gpu::{Canvas, Gpu};
-use acquire_fences::AcquireFences;
+use log::Properties;
 use offscreen::OffscreenSwapchain;
-use present_wait::PresentWait;
 use target::TargetKind;
-use window::WindowSwapchain;
+use window::{HeldPresent, WindowSwapchain};
 
 /// The images that frames are drawn to. Dropping it destroys them, and waits for nothing.
 pub struct Swapchain {
     backend: Backend,
-    properties: SwapchainProperties,
-    request: SwapchainRequest,
-    /// Once this is set, every acquire says `OutOfDate`.
-    out_of_date: Rc<Cell<bool>>,
-    /// Shared with the swapchains that replace this one.
-    acquire_fences: Rc<AcquireFences>,
+    properties: Properties,
     target: Rc<Target>,
 }
 
+// A lesson's calls take `&self`, so each back end is in a `RefCell`.
 enum Backend {
-    Window(Rc<WindowSwapchain>),
-    Offscreen(OffscreenSwapchain),
+    Window(Rc<RefCell<WindowSwapchain>>),
+    Offscreen(RefCell<OffscreenSwapchain>),
 }
 
 impl Swapchain {
@@ -61,24 +50,27 @@ impl Swapchain {
     /// `image_available` must be unsignalled, and the submit that last waited on it finished.
     /// Keep the swapchain until the GPU has finished every frame that draws to its images.
     pub unsafe fn acquire(&self, image_available: vk::Semaphore) -> Result<Acquired> {
-        // Wayland never reports a resize, so we compare the sizes ourselves.
-        if self.out_of_date.get() || self.request != self.target.request() {
-            return Ok(Acquired::OutOfDate);
-        }
-        // SAFETY: the caller meets the conditions. A retired swapchain is always out of date.
-        let result = unsafe {
+        let options = self.target.options.get();
+        // SAFETY: the caller meets the conditions.
+        let acquired = unsafe {
             match &self.backend {
-                Backend::Window(window) if !self.acquire_fences.are_needed() => {
-                    window.acquire(image_available, vk::Fence::null())
-                }
-                Backend::Window(window) => self.acquire_fences.acquire(window, image_available),
-                Backend::Offscreen(offscreen) => offscreen.acquire(image_available),
+                Backend::Window(window) => window.borrow_mut().acquire(image_available, options)?,
+                Backend::Offscreen(offscreen) => offscreen
+                    .borrow_mut()
+                    .acquire(image_available, options.size)
+                    .context("acquiring an image")?,
             }
         };
-        self.after_acquire(image_available, result)
+        if let Acquired::Image(image) = acquired {
+            self.target.log.borrow_mut().acquired(image, image_available);
+        }
+        Ok(acquired)
     }
 
     /// Hands `image` back, to be shown once `render_finished` signals.
+    ///
+    /// On Wayland the present is held back until the compositor wants another frame, and it is
+    /// dropped if the window has been resized by then. The next acquire then says `OutOfDate`.
     ///
     /// # Safety
     /// `image` must be acquired. A submit that finishes drawing it and then signals
@@ -89,16 +81,9 @@ impl Swapchain {
         render_finished: vk::Semaphore,
     ) -> Result<Presented> {
         // SAFETY: the caller meets the conditions.
-        let result = unsafe {
-            match &self.backend {
-                Backend::Window(window) if !self.defers() => {
-                    window.present(image, render_finished, None)
-                }
-                Backend::Window(window) => self.defer(window, image, render_finished, None),
-                Backend::Offscreen(offscreen) => offscreen.present(image, render_finished),
-            }
-        };
-        self.after_present(image, result)
+        unsafe {
+            self.present_or_hold(Present { image: image.0, render_finished, id: None, fence: None })
+        }
     }
 
     /// Presents, and signals `fence` once the present no longer uses its semaphore or this
@@ -112,33 +97,78 @@ impl Swapchain {
         render_finished: vk::Semaphore,
         fence: vk::Fence,
     ) -> Result<Presented> {
-        let (Backend::Window(window), true) = (&self.backend, self.has_present_fences()) else {
-            bail!("there are no present fences; ask has_present_fences first");
-        };
+        ensure!(
+            self.has_present_fences(),
+            "there are no present fences; ask has_present_fences first"
+        );
+        let present = Present { image: image.0, render_finished, id: None, fence: Some(fence) };
         // SAFETY: the caller meets the conditions, and the extension is enabled.
+        unsafe { self.present_or_hold(present) }
+    }
+
+    /// Presents, and chains `id` in a `vk::PresentIdKHR`, so that you can wait for this present.
+    ///
+    /// Ids must be above 0, and rise within a swapchain. Without present wait the id is left out.
+    ///
+    /// # Safety
+    /// As for [`Self::present`].
+    pub unsafe fn present_with_id(
+        &self,
+        image: ImageIndex,
+        render_finished: vk::Semaphore,
+        id: u64,
+    ) -> Result<Presented> {
+        let present = Present { image: image.0, render_finished, id: Some(id), fence: None };
+        // SAFETY: the caller meets the conditions.
+        unsafe { self.present_or_hold(present) }
+    }
+
+    /// # Safety
+    /// As for [`Self::present_with_fence`].
+    unsafe fn present_or_hold(&self, present: Present) -> Result<Presented> {
+        // A lesson may present twice in one `draw`. The presents must stay in order.
+        self.target.send_held_present()?;
+        let image = ImageIndex(present.image);
+        let options = self.target.options.get();
+        let acquired_at = self.target.log.borrow().acquired_at(image);
+        let may_hold = self.target.may_hold_present.get();
+
+        // SAFETY: the caller meets the conditions.
         let result = unsafe {
-            if self.defers() {
-                self.defer(window, image, render_finished, Some(fence))
-            } else {
-                window.present(image, render_finished, Some(fence))
+            match &self.backend {
+                // `bootstrap::Surface::is_wayland` says why a present is held back.
+                Backend::Window(window) if may_hold && window.borrow().can_hold(options) => {
+                    let held = HeldPresent::new(window, present, acquired_at);
+                    self.target.held_present.set(Some(held));
+                    Ok(Presented::Queued)
+                }
+                Backend::Window(window) => {
+                    window.borrow_mut().present(present, acquired_at, options)
+                }
+                Backend::Offscreen(offscreen) => offscreen
+                    .borrow_mut()
+                    .present(image, present.render_finished)
+                    .with_context(|| format!("presenting image {}", image.0)),
             }
         };
-        self.after_present(image, result)
+        self.target.log.borrow_mut().presented(image, matches!(result, Ok(Presented::Queued)));
+        result
     }
 
     /// The first swapchain of a renderer.
     pub fn new(target: &Rc<Target>) -> Result<Self> {
-        let (gpu, request) = (&target.gpu, target.request());
+        let options = target.options.get();
         let backend = match &target.kind {
             TargetKind::Window(surface) => {
-                let window = WindowSwapchain::new(gpu, surface, request, None)?;
-                Backend::window(window.context(NoArea)?, target)?
+                let window = WindowSwapchain::new(surface, options, None)?;
+                Backend::Window(Rc::new(RefCell::new(window.context(NeedsRestart::NoArea)?)))
             }
             TargetKind::Offscreen(display) => {
-                Backend::Offscreen(OffscreenSwapchain::new(gpu, display, request)?)
+                let offscreen = OffscreenSwapchain::new(&target.gpu, display, options.size)?;
+                Backend::Offscreen(RefCell::new(offscreen))
             }
         };
-        Ok(Self::from_backend(backend, AcquireFences::new(gpu), target))
+        Ok(Self::from_backend(backend, target))
     }
 
     /// A swapchain for the window as it is now. This one is passed as `oldSwapchain`.
@@ -146,20 +176,42 @@ impl Swapchain {
     /// The new one has the same format, but may have another number of images. `None` means that
     /// the window has no area. Whatever the result, this swapchain is out of date from now on.
     pub fn recreate(&self) -> Result<Option<Self>> {
-        self.out_of_date.set(true);
-        self.target.deferred.cancel(self.gpu());
-        let Backend::Window(old) = &self.backend else { return Self::new(&self.target).map(Some) };
-        let new = WindowSwapchain::new(self.gpu(), &old.surface, self.target.request(), Some(old))?;
-        let Some(new) = new else { return Ok(None) };
-        let backend = Backend::window(new, &self.target)?;
-        Ok(Some(Self::from_backend(backend, self.acquire_fences.clone(), &self.target)))
+        self.target.drop_held_present();
+        match &self.backend {
+            Backend::Window(old) => {
+                let new = old.borrow_mut().recreate(self.target.options.get())?;
+                let backend = new.map(|new| Backend::Window(Rc::new(RefCell::new(new))));
+                Ok(backend.map(|backend| Self::from_backend(backend, &self.target)))
+            }
+            Backend::Offscreen(old) => {
+                old.borrow_mut().is_retired = true;
+                Self::new(&self.target).map(Some)
+            }
+        }
+    }
+
+    fn from_backend(backend: Backend, target: &Rc<Target>) -> Self {
+        let properties = match &backend {
+            Backend::Window(window) => window.borrow().properties(),
+            Backend::Offscreen(offscreen) => offscreen.borrow().properties(),
+        };
+        target.log.borrow_mut().created(properties);
+        Self { backend, properties, target: target.clone() }
     }
 
     /// The image to draw to.
     pub fn canvas(&self, image: ImageIndex) -> Canvas {
         match &self.backend {
-            Backend::Window(window) => window.canvas(image),
-            Backend::Offscreen(offscreen) => offscreen.canvas(image),
+            Backend::Window(window) => window.borrow().canvas(image),
+            Backend::Offscreen(offscreen) => offscreen.borrow_mut().canvas(image),
+        }
+    }
+
+    /// The handle, for `wait_for_present`. Offscreen it is null.
+    pub fn handle(&self) -> vk::SwapchainKHR {
+        match &self.backend {
+            Backend::Window(window) => window.borrow().handle(),
+            Backend::Offscreen(_) => vk::SwapchainKHR::null(),
         }
     }
 
@@ -185,12 +237,12 @@ impl Swapchain {
 
     /// Whether [`Self::present_with_fence`] works: the renderer asked for it, and the driver can.
     pub fn has_present_fences(&self) -> bool {
-        self.gpu().has_present_fences && self.target.surface().is_some()
+        self.gpu().bootstrap.has_present_fences && self.target.surface().is_some()
     }
 
-    /// Whether [`Self::wait_until_shown`] works: it was asked for, and the driver has it.
+    /// Whether you can wait for a present: `VK_KHR_present_wait` was asked for, and is enabled.
     pub fn has_present_wait(&self) -> bool {
-        self.present_wait().is_some()
+        self.gpu().has_present_wait() && self.target.surface().is_some()
     }
 
     /// Waits until this swapchain's newest present is on the screen, with `vkWaitForPresentKHR`.
@@ -198,102 +250,13 @@ impl Swapchain {
     /// Returns `false` if `timeout` ran out first, as it will in a hidden window. It also returns
     /// `false`, at once, if there is no present wait or no present to wait for.
     pub fn wait_until_shown(&self, timeout: Duration) -> Result<bool> {
-        self.present_wait().map_or(Ok(false), |it| it.wait_for_newest(timeout))
-    }
-
-    fn present_wait(&self) -> Option<&PresentWait> {
-        let Backend::Window(window) = &self.backend else { return None };
-        window.present_wait.as_ref()
+        match &self.backend {
+            Backend::Window(window) => window.borrow().wait_until_shown(timeout),
+            Backend::Offscreen(_) => Ok(false),
+        }
     }
 
     pub(crate) fn gpu(&self) -> &Rc<Gpu> {
         &self.target.gpu
-    }
-
-    fn from_backend(
-        backend: Backend,
-        acquire_fences: Rc<AcquireFences>,
-        target: &Rc<Target>,
-    ) -> Self {
-        let properties = match &backend {
-            Backend::Window(window) => window.properties,
-            Backend::Offscreen(offscreen) => offscreen.properties(),
-        };
-        target.send(SwapchainEvent::Created(properties));
-        let (request, out_of_date) = (target.request(), Rc::default());
-        Self { backend, properties, request, out_of_date, acquire_fences, target: target.clone() }
-    }
-
-    fn after_acquire(
-        &self,
-        semaphore: vk::Semaphore,
-        result: Result<Acquired>,
-    ) -> Result<Acquired> {
-        match result {
-            Ok(Acquired::Image(image)) => {
-                let time = Instant::now();
-                self.target.send(SwapchainEvent::Acquired { image, semaphore, time });
-                self.present_wait().inspect(|it| it.acquired(image, time));
-            }
-            Ok(Acquired::OutOfDate) => self.out_of_date.set(true),
-            Ok(Acquired::NotReady) | Err(_) => {}
-        }
-        result.context("acquiring an image")
-    }
-
-    fn after_present(&self, image: ImageIndex, outcome: Result<Presented>) -> Result<Presented> {
-        let (result, time) = (outcome.as_ref().ok().copied(), Instant::now());
-        self.target.send(SwapchainEvent::Presented { image, result, time });
-        self.out_of_date.update(|already| already || result == Some(Presented::OutOfDate));
-        outcome.with_context(|| format!("presenting image {}", image.0))
-    }
-
-    /// Whether the present has to wait for Wayland's frame callback. `wayland.rs` says why.
-    fn defers(&self) -> bool {
-        let is_current = !self.out_of_date.get() && self.request == self.target.request();
-        is_current
-            && self.properties.mode == Some(vk::PresentModeKHR::FIFO)
-            && self.target.deferred.has_room()
-    }
-
-    unsafe fn defer(
-        &self,
-        window: &Rc<WindowSwapchain>,
-        image: ImageIndex,
-        wait: vk::Semaphore,
-        fence: Option<vk::Fence>,
-    ) -> Result<Presented> {
-        let (swapchain, out_of_date) = (Rc::downgrade(window), self.out_of_date.clone());
-        // SAFETY: the callers meet the conditions of a present.
-        unsafe {
-            self.target.deferred.store(wayland::Present {
-                swapchain,
-                image,
-                wait,
-                fence,
-                out_of_date,
-            })
-        };
-        Ok(Presented::Queued)
-    }
-}
-
-impl Backend {
-    fn window(mut window: WindowSwapchain, target: &Target) -> Result<Self> {
-        if target.gpu.has_present_wait {
-            let (images, events) = (window.properties.image_count, target.shown_sender.clone());
-            // SAFETY: `WindowSwapchain` stops it before being retired, and before being destroyed.
-            window.present_wait =
-                Some(unsafe { PresentWait::start(&target.gpu, window.handle, images, events) }?);
-        }
-        Ok(Self::Window(Rc::new(window)))
-    }
-}
-
-impl Drop for Swapchain {
-    fn drop(&mut self) {
-        if let Backend::Window(window) = &self.backend {
-            self.acquire_fences.finish_all_of(window);
-        }
     }
 }

@@ -1,10 +1,7 @@
 //! What the overlay says, and where.
 
-use super::super::diagnosis::{Setting, Totals};
-use super::super::lanes::{Activity, Lane, Lanes};
-use super::super::meter::Meter;
-use super::super::mode_name;
-use super::super::record::Span;
+use report::{Activity, Lane, Lanes, PresentMode, Setting, Span, Timeline, Totals};
+
 use super::sheet::{Colour, HATCH, LETTER_HEIGHT, SOLID, Sheet};
 
 /// The height of the plain panel. What else there is to show goes above it, at negative y.
@@ -53,10 +50,10 @@ pub(super) fn draw_captions<'a>(
     }
 }
 
-pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Setting) {
-    let mut recent = Totals::default();
-    meter.recent_pairs().take(30).for_each(|pair| recent.add(&pair[1], &pair[0]));
-    let (lanes, right) = (meter.lanes(), width - MARGIN);
+pub(super) fn draw(sheet: &mut Sheet, width: i32, timeline: &Timeline) {
+    let setting = timeline.setting;
+    let recent = timeline.recent_totals(30);
+    let (lanes, right) = (timeline.lanes(), width - MARGIN);
 
     draw_title(sheet, &recent, setting.slots);
     let names = [("CPU", CPU), ("GPU", GPU), ("seen", DISPLAY)];
@@ -64,6 +61,10 @@ pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Settin
         sheet.text(MARGIN, (top + bottom - LETTER_HEIGHT) / 2, BRIGHT, format_args!("{name}"));
     }
     lanes.iter().for_each(|lanes| draw_lanes(sheet, right, lanes));
+    if timeline.present_wait_ends_early() {
+        let text = format_args!("not measured: this driver's present wait ends too early");
+        sheet.label([LANES_LEFT, DISPLAY[0], right, DISPLAY[1]], PLAIN, None, text);
+    }
     if setting.has_present_wait {
         sheet.move_up(DISPLAY_HEIGHT);
     }
@@ -73,7 +74,7 @@ pub(super) fn draw(sheet: &mut Sheet, width: i32, meter: &Meter, setting: Settin
         sheet.text(MARGIN, 103, BRIGHT, text);
     };
     match recent.fault(setting) {
-        _ if meter.overwritten > 0 => {
+        _ if timeline.overwritten > 0 => {
             say(format_args!("RACE: the CPU overwrites uniforms that the GPU is still reading."))
         }
         _ if recent.frames == 0 => {}
@@ -190,7 +191,7 @@ pub(super) fn draw_keys(sheet: &mut Sheet, setting: Setting, controls: Controls)
     }
     key("Left/Right", format_args!("CPU +{:.0}ms", controls.load_ms[0]));
     key("Down/Up", format_args!("GPU +{:.0}ms", controls.load_ms[1]));
-    key("P", format_args!("{}", setting.mode.map_or("mode", mode_name)));
+    key("P", format_args!("{}", setting.mode.map_or("mode", PresentMode::name)));
     key("F", format_args!("{}", if controls.is_frozen { "FROZEN" } else { "freeze" }));
     key("H", format_args!("hide"));
     key("M", format_args!("marker"));

@@ -14,7 +14,6 @@ use glam::{Vec2, vec2};
 pub(crate) use layout::Controls;
 
 use super::RING;
-use super::diagnosis::Setting;
 use super::meter::Meter;
 use crate::gpu::{Buffer, Canvas, Gpu, Pass, Pipeline, barriers};
 use sheet::{Colour, MOST_QUADS, Quad, SOLID, Sheet};
@@ -84,12 +83,12 @@ impl Overlay {
             vertices: Vec::with_capacity(4 * MOST_QUADS),
             laid_out: None,
             display_caption: gpu
-                .tools
+                .about
                 .simulated_display
                 .as_ref()
                 .map(|it| format!("Simulated display: {it}")),
             caption: None,
-            display_height: if gpu.has_present_wait { layout::DISPLAY_HEIGHT } else { 0 },
+            display_height: if gpu.has_present_wait() { layout::DISPLAY_HEIGHT } else { 0 },
             scale_factor: None,
             gpu: gpu.clone(),
         })
@@ -145,21 +144,15 @@ impl Overlay {
         })
     }
 
-    fn lay_out(
-        &mut self,
-        extent: vk::Extent2D,
-        meter: &Meter,
-        setting: Setting,
-        controls: Controls,
-    ) {
+    fn lay_out(&mut self, extent: vk::Extent2D, meter: &Meter, controls: Controls) {
         let scale = self.scale(extent);
         if !controls.is_frozen {
             self.sheet.quads.clear();
-            layout::draw(&mut self.sheet, (extent.width / scale) as i32, meter, setting);
+            layout::draw(&mut self.sheet, (extent.width / scale) as i32, &meter.timeline);
             self.timeline_quads = self.sheet.quads.len();
         }
         self.sheet.quads.truncate(self.timeline_quads);
-        layout::draw_keys(&mut self.sheet, setting, controls);
+        layout::draw_keys(&mut self.sheet, meter.timeline.setting, controls);
         layout::draw_captions(
             &mut self.sheet,
             -self.display_height,
@@ -180,7 +173,6 @@ impl Overlay {
         commands: vk::CommandBuffer,
         canvas: &Canvas,
         meter: &Meter,
-        setting: Setting,
         controls: Controls,
     ) {
         let extent = canvas.extent;
@@ -189,7 +181,7 @@ impl Overlay {
             .laid_out
             .is_none_or(|(size, then)| size != extent || meter.now_ms() - then > REFRESH_MS)
         {
-            self.lay_out(extent, meter, setting, controls);
+            self.lay_out(extent, meter, controls);
         }
         let pass = Pass { area: panel, clear: Some(linear(layout::PANEL)), depth: None };
         // SAFETY: the caller meets the conditions, and the sheet has at most `MOST_QUADS`.

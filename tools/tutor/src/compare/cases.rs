@@ -85,15 +85,8 @@ pub fn cases(
         }
         Experiment::Overhead => {
             let program = &chosen_or(&["2"])?[0];
-            let patch =
-                workspace::read(&workspace::root().join("tools/tutor/no-instruments.patch"))?;
-            let bare = Scratch::temporary("no-instruments", program, &patch)?.build()?;
             Ok(vec![
-                Case {
-                    label: "no instruments".to_owned(),
-                    binary: bare,
-                    ..case(program, "--no-hud")?
-                },
+                Case { label: "no instruments".to_owned(), ..case(program, "--no-instruments")? },
                 Case { label: "instruments".to_owned(), ..case(program, "--no-hud")? },
                 Case { label: "instruments and overlay".to_owned(), ..case(program, "")? },
             ])

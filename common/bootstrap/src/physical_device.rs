@@ -1,0 +1,199 @@
+//! Which GPU to use, and which of its queue families.
+//!
+//! A laptop often has two GPUs, and many systems list a software driver too. The first in the list
+//! need not be the best, and it need not be able to draw to your window.
+
+use std::ffi::CStr;
+
+use anyhow::{Context, Result, bail};
+use ash::{khr, vk};
+
+use crate::instance::lists;
+use crate::{Instance, Missing, NoSuchDevice, printable};
+
+/// One GPU, and what it says about itself.
+#[derive(Clone, Default)]
+pub struct PhysicalDevice {
+    /// The handle, for further queries.
+    pub handle: vk::PhysicalDevice,
+    /// Its name, safe to print.
+    pub name: String,
+    /// Its type, its version of Vulkan and its limits.
+    pub properties: vk::PhysicalDeviceProperties,
+    /// The extensions that it offers.
+    pub extensions: Vec<vk::ExtensionProperties>,
+    /// Every queue family. A family's place in this list is its index.
+    pub queue_families: Vec<vk::QueueFamilyProperties>,
+    /// The families that we would use.
+    pub families: QueueFamilies,
+    /// What makes it unsuitable, if anything does. Set this to refuse a device for your own reason.
+    pub lacks: Option<String>,
+}
+
+/// The indices of the queue families for drawing and for presenting. Nearly always they are equal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct QueueFamilies {
+    /// It can do graphics, compute and transfers.
+    pub graphics: u32,
+    /// `None` if there is no window.
+    pub present: Option<u32>,
+}
+
+impl PhysicalDevice {
+    /// Examines every device. With a surface, a device must be able to present to it.
+    pub fn list(instance: &Instance, surface: Option<vk::SurfaceKHR>) -> Result<Vec<Self>> {
+        // SAFETY: the instance is live.
+        let handles = match unsafe { instance.raw.enumerate_physical_devices() } {
+            // The loader says this when every installed driver is for hardware that is absent.
+            Err(vk::Result::ERROR_INITIALIZATION_FAILED) => Vec::new(),
+            result => result.context("listing the Vulkan devices")?,
+        };
+        handles.into_iter().map(|handle| Self::examine(instance, handle, surface)).collect()
+    }
+
+    /// The best suitable device. `wanted` narrows the choice by an index or by part of a name.
+    pub fn choose(all: Vec<Self>, wanted: Option<&str>) -> Result<Self> {
+        if all.is_empty() {
+            bail!(Missing::Driver);
+        }
+        let candidates = match wanted {
+            Some(wanted) => select(all, wanted)?,
+            None => all,
+        };
+        let mut reasons = Vec::new();
+        let mut suitable = Vec::new();
+        for device in candidates {
+            match &device.lacks {
+                Some(lack) => reasons.push(format!("{} lacks {lack}", device.name)),
+                None => suitable.push(device),
+            }
+        }
+        suitable.into_iter().min_by_key(Self::rank).with_context(|| {
+            let reasons = reasons.join("; ");
+            format!("no suitable device: {reasons}; update the driver, or use another device")
+        })
+    }
+
+    /// Whether the device has this extension. You still have to enable it.
+    pub fn offers(&self, extension: &CStr) -> bool {
+        lists(&self.extensions, extension)
+    }
+
+    /// Lower is better.
+    fn rank(&self) -> u32 {
+        match self.properties.device_type {
+            vk::PhysicalDeviceType::DISCRETE_GPU => 0,
+            vk::PhysicalDeviceType::INTEGRATED_GPU => 1,
+            vk::PhysicalDeviceType::VIRTUAL_GPU => 2,
+            vk::PhysicalDeviceType::CPU => 3,
+            _ => 4,
+        }
+    }
+
+    fn examine(
+        instance: &Instance,
+        handle: vk::PhysicalDevice,
+        surface: Option<vk::SurfaceKHR>,
+    ) -> Result<Self> {
+        let raw = &instance.raw;
+        // SAFETY: these are queries about a device that this instance listed.
+        let mut device = unsafe {
+            Self {
+                handle,
+                properties: raw.get_physical_device_properties(handle),
+                extensions: raw.enumerate_device_extension_properties(handle)?,
+                queue_families: raw.get_physical_device_queue_family_properties(handle),
+                ..Self::default()
+            }
+        };
+        let name = device.properties.device_name_as_c_str().unwrap_or_default();
+        device.name = printable(&name.to_string_lossy());
+
+        let mut can_present = None;
+        if let Some(surface) = surface {
+            can_present = Some(device.families_that_present(instance, surface)?);
+        }
+        // Vulkan 1.3 includes dynamic rendering, synchronization2 and timeline semaphores.
+        let version = device.properties.api_version;
+        if version < vk::API_VERSION_1_3 {
+            device.lacks = Some(format!("Vulkan 1.3 (it has {})", version_text(version)));
+        } else if surface.is_some() && !device.offers(khr::swapchain::NAME) {
+            device.lacks = Some("VK_KHR_swapchain".to_owned());
+        } else {
+            match QueueFamilies::choose(&device.queue_families, can_present.as_deref()) {
+                Ok(families) => device.families = families,
+                Err(lack) => device.lacks = Some(lack.to_owned()),
+            }
+        }
+        Ok(device)
+    }
+
+    pub(crate) fn families_that_present(
+        &self,
+        instance: &Instance,
+        surface: vk::SurfaceKHR,
+    ) -> Result<Vec<u32>> {
+        let api = khr::surface::Instance::new(&instance.entry, &instance.raw);
+        let mut families = Vec::new();
+        for family in 0..self.queue_families.len() as u32 {
+            // SAFETY: the device has this family, and the surface is live.
+            let support =
+                unsafe { api.get_physical_device_surface_support(self.handle, family, surface) };
+            if support.context("asking which queues can present")? {
+                families.push(family);
+            }
+        }
+        Ok(families)
+    }
+}
+
+impl QueueFamilies {
+    /// Prefers one family that both draws and presents. The error says what is lacking.
+    pub fn choose(
+        all: &[vk::QueueFamilyProperties],
+        can_present: Option<&[u32]>,
+    ) -> Result<Self, &'static str> {
+        let needed = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
+        let can_draw = |family: &u32| all[*family as usize].queue_flags.contains(needed);
+        let graphics =
+            (0..all.len() as u32).find(can_draw).ok_or("a graphics and compute queue")?;
+        let Some(can_present) = can_present else {
+            return Ok(Self { graphics, present: None });
+        };
+        if let Some(both) = can_present.iter().copied().find(can_draw) {
+            return Ok(Self { graphics: both, present: Some(both) });
+        }
+        let present = *can_present.first().ok_or("a queue that presents to this window")?;
+        Ok(Self { graphics, present: Some(present) })
+    }
+}
+
+/// The devices that an index, or part of a name, selects.
+fn select(all: Vec<PhysicalDevice>, wanted: &str) -> Result<Vec<PhysicalDevice>, NoSuchDevice> {
+    // A number of three digits or more is part of a name, such as 4070.
+    let wanted_index = wanted.parse::<usize>().ok().filter(|_| wanted.len() < 3);
+    let mut selected = Vec::new();
+    let mut choices = Vec::new();
+    for (index, device) in all.into_iter().enumerate() {
+        choices.push(format!("{index}: {}", device.name));
+        let matches = match wanted_index {
+            Some(wanted_index) => index == wanted_index,
+            None => device.name.to_lowercase().contains(&wanted.to_lowercase()),
+        };
+        if matches {
+            selected.push(device);
+        }
+    }
+    if selected.is_empty() {
+        return Err(NoSuchDevice { wanted: wanted.to_owned(), choices });
+    }
+    Ok(selected)
+}
+
+/// A Vulkan version number as text, such as "1.3.239".
+pub fn version_text(version: u32) -> String {
+    let major = vk::api_version_major(version);
+    let minor = vk::api_version_minor(version);
+    let patch = vk::api_version_patch(version);
+    format!("{major}.{minor}.{patch}")
+}

@@ -1,0 +1,74 @@
+//! `--trace`: the frames of a run in the Trace Event format, which Perfetto opens.
+
+use std::io::{Result, Write};
+
+use serde_json::{Value, json};
+
+use crate::record::{Record, Span, Step};
+use crate::report::Report;
+use crate::timeline::{TRACE_CAP, Timeline};
+
+/// How every trace starts.
+pub const TRACE_MAGIC: &str = "{\"otherData\":";
+
+const CPU: u32 = 1;
+const GPU: u32 = 2;
+const DISPLAY: u32 = 3;
+
+/// Streams the events, so that writing takes no more memory than recording did.
+pub fn write_trace(timeline: &Timeline, report: &Report, out: &mut impl Write) -> Result<()> {
+    let records = &timeline.trace;
+    let has_display_lane =
+        !timeline.present_wait_ends_early() && records.iter().any(|record| record.shown.is_some());
+    let about = json!({
+        "version": 1,
+        "program": report.run.program,
+        "device": report.run.device,
+        "driver": report.run.driver,
+        "frames_in_flight": report.run.frames_in_flight,
+        "simulated_display": report.run.simulated_display,
+        "truncated": records.len() == TRACE_CAP,
+    });
+    let lane = |tid, name| json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": tid, "args": { "name": name } });
+    write!(
+        out,
+        "{TRACE_MAGIC}{about},\"traceEvents\":[\n{},\n{}",
+        lane(CPU, "CPU"),
+        lane(GPU, "GPU")
+    )?;
+    if has_display_lane {
+        write!(out, ",\n{}", lane(DISPLAY, "display"))?;
+    }
+    let mut gpu_free = f64::MIN;
+    for record in records {
+        for step in Step::ALL {
+            if let Some(span) = record.step(step) {
+                write!(out, ",\n{}", event(record, CPU, step.name(), span))?;
+            }
+        }
+        if let Some(span) = record.input_to_screen().filter(|_| has_display_lane) {
+            // These overlap each other, which only asynchronous events may do.
+            for (phase, ms) in [("b", span.start), ("e", span.end)] {
+                let args = json!({ "frame": record.number, "slot": record.slot, "input_to_screen_ms": (span.ms() * 1e3).round() / 1e3 });
+                let event = json!({
+                    "ph": phase, "cat": "display", "name": "input to screen", "id": record.number,
+                    "pid": 1, "tid": DISPLAY, "ts": (ms * 1e3).round() as i64, "args": args,
+                });
+                write!(out, ",\n{event}")?;
+            }
+        }
+        if let Some(gpu) = record.gpu {
+            // Perfetto drops slices that cross, as two might by a hair after a recalibration.
+            let span = Span { start: gpu.start.max(gpu_free), end: gpu.end.max(gpu_free) };
+            gpu_free = span.end;
+            write!(out, ",\n{}", event(record, GPU, "render", span))?;
+        }
+    }
+    out.write_all(b"\n]}\n")
+}
+
+fn event(record: &Record, lane: u32, name: &str, span: Span) -> Value {
+    let [start, end] = [span.start, span.end].map(|ms| (ms * 1e3).round() as i64);
+    let args = json!({ "frame": record.number, "slot": record.slot });
+    json!({ "ph": "X", "name": name, "pid": 1, "tid": lane, "ts": start, "dur": end - start, "args": args })
+}

@@ -1,0 +1,98 @@
+//! Opens the instance and the device with `bootstrap`, as the flags and the lesson ask.
+
+use std::ffi::CStr;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use ash::{ext, khr, vk};
+use bootstrap::{Device, DeviceOptions, Instance, InstanceOptions, PhysicalDevice};
+use bootstrap::{Messenger, ValidationOptions, ValidationStatus};
+
+use super::Gpu;
+use crate::error::say;
+
+/// Whether to load the validation layer.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum ValidationMode {
+    #[default]
+    Off,
+    IfInstalled,
+    Required,
+}
+
+#[derive(Default)]
+pub(crate) struct GpuRequest {
+    /// An index, or part of a name. `None` takes the best device.
+    pub device_name: Option<String>,
+    pub validation: ValidationMode,
+    pub messenger: Arc<Messenger>,
+    pub wants_present_fences: bool,
+    pub wants_present_wait: bool,
+}
+
+impl GpuRequest {
+    /// `extensions` are those that the window needs: none when there is no window.
+    pub fn open_instance(&self, extensions: Vec<&'static CStr>) -> Result<Instance> {
+        let entry = bootstrap::load()?;
+        let validation = (self.validation != ValidationMode::Off).then(|| {
+            // Vulkan lets one thread wait for a present while another uses the swapchain. Layer
+            // 1.3.239 reports that as an error, and 1.4.341 does not.
+            let version = bootstrap::validation_layer_version(&entry);
+            let is_older = version < Some(vk::make_api_version(0, 1, 4, 341));
+            ValidationOptions {
+                messenger: self.messenger.clone(),
+                skip_thread_checks: is_older && self.wants_present_wait,
+            }
+        });
+        let options =
+            InstanceOptions { application_name: c"Frames in Flight", extensions, validation };
+        let instance = Instance::new(entry, &options)?;
+
+        const REMEDY: &str = "`cargo tutor doctor` says what to do";
+        let problem = match instance.validation {
+            ValidationStatus::On | ValidationStatus::Off => return Ok(instance),
+            ValidationStatus::NotInstalled => "is not installed",
+            ValidationStatus::DoesNotLoad => "is installed but does not load",
+        };
+        if self.validation == ValidationMode::Required {
+            bail!("--validate needs the Khronos validation layer, which {problem}; {REMEDY}");
+        }
+        if instance.validation == ValidationStatus::DoesNotLoad {
+            say!("note: the validation layer {problem}, so this run goes without it; {REMEDY}");
+        }
+        Ok(instance)
+    }
+
+    /// # Safety
+    /// Drop the device before the instance.
+    pub unsafe fn open_device(
+        &self,
+        instance: &Instance,
+        surface: Option<vk::SurfaceKHR>,
+    ) -> Result<Device> {
+        let candidates = PhysicalDevice::list(instance, surface)?;
+        let physical = PhysicalDevice::choose(candidates, self.device_name.as_deref())?;
+        let options = DeviceOptions {
+            extensions: Vec::from_iter(calibration_extension(&physical)),
+            wants_present_fences: self.wants_present_fences,
+            wants_present_wait: self.wants_present_wait,
+            ..Default::default()
+        };
+        // SAFETY: the device was listed by this instance, and the caller meets the condition.
+        unsafe { Device::new(instance, physical, options) }
+    }
+
+    pub fn open_without_window(&self) -> Result<Gpu> {
+        let instance = self.open_instance(Vec::new())?;
+        // SAFETY: `Gpu` drops the device before the instance.
+        let device = unsafe { self.open_device(&instance, None) }?;
+        Ok(Gpu::new(instance, device))
+    }
+}
+
+/// The extension that lets the instruments read the GPU's clock, under whichever name it has here.
+pub(crate) fn calibration_extension(physical: &PhysicalDevice) -> Option<&'static CStr> {
+    [khr::calibrated_timestamps::NAME, ext::calibrated_timestamps::NAME]
+        .into_iter()
+        .find(|name| physical.offers(name))
+}
