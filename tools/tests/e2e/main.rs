@@ -17,6 +17,7 @@ mod own_drawing;
 mod per_frame_data;
 mod picture;
 mod platforms;
+mod recovery;
 mod released;
 mod starter;
 mod support;

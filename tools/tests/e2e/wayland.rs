@@ -1,5 +1,6 @@
 //! On Wayland only the present waits for the compositor's frame callback.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -42,4 +43,43 @@ fn works_ahead_of_the_callback_and_then_sleeps_on_wayland(name: &str) {
     signal(weston.running.id(), Signal::CONT);
     clean_report(&program.finish(PATIENCE));
     assert_eq!(faults.counts().unwrap().leaks(), []);
+}
+
+/// From a `WAYLAND_DEBUG` log: the width of each buffer that is attached to the window, with the
+/// window's scale at that moment.
+pub fn attached_widths_and_scales(log: &str) -> Vec<(u32, u32)> {
+    let mut widths = HashMap::new();
+    let (mut window, mut scale) = ("", 1);
+    let mut attached = Vec::new();
+    for line in log.lines() {
+        let Some((_, request)) = line.split_once("-> ") else { continue };
+        let words: Vec<&str> = request.split(['.', '(', ')', ',']).map(str::trim).collect();
+        match words[..] {
+            [_, "get_xdg_surface", _, surface, ..] => window = surface,
+            [_, "create_buffer", id, _, width, ..] => {
+                widths.insert(id.trim_start_matches("new id "), width.parse().unwrap());
+            }
+            [surface, "set_buffer_scale", new, ..] if surface == window => {
+                scale = new.parse().unwrap();
+            }
+            [surface, "attach", buffer, ..] if surface == window => {
+                attached.push((widths[buffer], scale));
+            }
+            _ => {}
+        }
+    }
+    attached
+}
+
+// A window has scale 1 until its first frame is shown, and then gets the output's scale. The protocol
+// forbids a buffer whose size is no multiple of the scale. Weston 10 does not check, so this does.
+for_each_program!(drops_a_frame_drawn_before_a_change_of_scale_on_wayland: two "2", late_present "late-present");
+fn drops_a_frame_drawn_before_a_change_of_scale_on_wayland(name: &str) {
+    let weston = Weston::start("--scale=2");
+    let mut command =
+        chapter(name, &format!("{LIGHT} --size 161x121 --frames 12 --device llvmpipe"));
+    let finished = exits(0, weston.host(&mut command).env("WAYLAND_DEBUG", "client"));
+    let mut attached = attached_widths_and_scales(&finished.stderr);
+    attached.dedup();
+    assert_eq!(attached, [(161, 1), (322, 2)]);
 }

@@ -9,7 +9,6 @@ use serde_json::Value;
 use super::bench::{Bench, Calibration, Case};
 use super::experiment::Experiment;
 use super::results::{Results, Row};
-use crate::lab::scratch::Scratch;
 use crate::program::Program;
 use crate::{process, workspace};
 
