@@ -2,17 +2,16 @@
 
 use ash::prelude::VkResult;
 use ash::vk;
-use layer_glue::{Hook, hooks, lock};
+use display_types::{Call, Wait};
+use layer_glue::{Acquire, Hook, acquire_hooks, lock};
 
 use crate::clock;
 use crate::device::{self, Device};
 use crate::schedule::Release;
 use crate::screen::Showing;
-use crate::settings::Call;
-use crate::swapchain::Swapchain;
 
 pub fn hooks() -> Vec<Hook> {
-    hooks![PFN_vkAcquireNextImageKHR => acquire, PFN_vkAcquireNextImage2KHR => acquire2]
+    acquire_hooks::<Acquires>()
 }
 
 /// The image, and the swapchain's status.
@@ -20,14 +19,14 @@ fn take_image(
     device: &Device,
     info: &vk::AcquireNextImageInfoKHR<'_>,
 ) -> VkResult<(u32, vk::Result)> {
-    let swapchain = Swapchain::find(device, info.swapchain)?;
+    let swapchain = device.swapchain(info.swapchain)?;
     let (screen, status) = (&swapchain.running.screen, swapchain.images.status());
     if status.as_raw() < 0 {
         return Err(status);
     }
     // An image goes out early only if the frame that frees it has been presented. That frame's
     // work is on the queue ahead of any that waits for the image, so there can be no deadlock.
-    let may_be_early = [Call::Submit, Call::Fence].contains(&swapchain.waits_in());
+    let may_be_early = [Wait::Submit, Wait::Fence].contains(&swapchain.waits_in());
     let taken = screen.wait_for(Call::Acquire, clock::deadline(info.timeout), |schedule| {
         let (at, number) = match swapchain.next_image(schedule)? {
             (at, Release::Done) => (at, 0),
@@ -46,33 +45,23 @@ fn take_image(
     Ok((image, status))
 }
 
-unsafe extern "system" fn acquire2(
-    device: vk::Device,
-    info: *const vk::AcquireNextImageInfoKHR<'_>,
-    out: *mut u32,
-) -> vk::Result {
-    // SAFETY: the caller's arguments. With one physical device the mask says nothing.
-    unsafe {
-        match take_image(&device::of(device), &*info) {
-            Ok((image, status)) => {
-                *out = image;
-                status
+struct Acquires;
+
+impl Acquire for Acquires {
+    unsafe fn acquire(
+        device: vk::Device,
+        info: &vk::AcquireNextImageInfoKHR<'_>,
+        index: *mut u32,
+    ) -> vk::Result {
+        // SAFETY: the caller's arguments.
+        unsafe {
+            match take_image(&device::of(device), info) {
+                Ok((image, status)) => {
+                    *index = image;
+                    status
+                }
+                Err(error) => error,
             }
-            Err(error) => error,
         }
     }
-}
-
-unsafe extern "system" fn acquire(
-    device: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    timeout: u64,
-    semaphore: vk::Semaphore,
-    fence: vk::Fence,
-    out: *mut u32,
-) -> vk::Result {
-    let info =
-        vk::AcquireNextImageInfoKHR { swapchain, timeout, semaphore, fence, ..Default::default() };
-    // SAFETY: the caller's arguments.
-    unsafe { acquire2(device, &info, out) }
 }

@@ -20,7 +20,6 @@ pub fn left_until(deadline: u64) -> u64 {
     if deadline == NEVER { u64::MAX } else { deadline.saturating_sub(now()) }
 }
 
-/// The time between two refreshes. Refresh number `n` comes at `n` times this.
-pub fn period(refresh_hz: f64) -> u64 {
-    (1e9 / refresh_hz).round() as u64
+pub fn sleep_until(time: u64) {
+    std::thread::sleep(std::time::Duration::from_nanos(left_until(time)));
 }

@@ -9,19 +9,21 @@ use ash::prelude::VkResult;
 use ash::vk::{self, Handle, StructureType};
 use layer_glue::{Allocator, Hook, Link, dispatch_key, find_in_chain, hooks, lock, next, slice};
 
-use crate::semaphores::Binary;
+use crate::driver::Driver;
+use crate::pending::Pending;
+use crate::screen::Showing;
 use crate::swapchain::Swapchain;
-use crate::waits::Pending;
+use crate::timestamps::Timestamps;
 use crate::{physical, settings};
 
 static DEVICES: Mutex<BTreeMap<usize, Arc<Device>>> = Mutex::new(BTreeMap::new());
 
-/// The device as the driver sees it, for the layer's own calls.
-pub struct Driver {
-    pub api: ash::Device,
-    timelines: khr::timeline_semaphore::DeviceFn,
-    /// A timeline semaphore whose value is the number of the last present that has been rendered.
-    pub rendered: vk::Semaphore,
+/// A binary semaphore, which `semaphores` creates as a timeline.
+#[derive(Default)]
+pub struct Binary {
+    pub signals: u64,
+    /// If an acquire is to signal it: the moment when that image is free.
+    pub acquire: Option<Showing>,
 }
 
 pub struct Device {
@@ -31,6 +33,13 @@ pub struct Device {
     pub swapchains: Mutex<BTreeMap<vk::SwapchainKHR, Arc<Swapchain>>>,
     /// Each surface's `Screen::shown`. A submit may wait on one after its swapchain has gone.
     pub shown: Mutex<BTreeMap<vk::SurfaceKHR, vk::Semaphore>>,
+    pub timestamps: Mutex<Timestamps>,
+}
+
+impl Device {
+    pub fn swapchain(&self, handle: vk::SwapchainKHR) -> VkResult<Arc<Swapchain>> {
+        lock(&self.swapchains).get(&handle).cloned().ok_or(vk::Result::ERROR_OUT_OF_DATE_KHR)
+    }
 }
 
 pub fn hooks() -> Vec<Hook> {
@@ -45,7 +54,7 @@ pub fn added_hooks() -> Vec<Hook> {
     vec![("vkGetSimulatedDisplayRefreshRate", refresh_rate as *const ())]
 }
 
-/// The device of a live device or queue handle, if the layer serves it.
+/// The device of a live device, queue or command buffer, if the layer serves it.
 pub unsafe fn find(handle: impl Handle) -> Option<Arc<Device>> {
     // SAFETY: the caller's promise.
     lock(&DEVICES).get(&unsafe { dispatch_key(handle) }).cloned()
@@ -55,32 +64,6 @@ pub unsafe fn find(handle: impl Handle) -> Option<Arc<Device>> {
 pub unsafe fn of(handle: impl Handle) -> Arc<Device> {
     // SAFETY: the caller's promise.
     unsafe { find(handle) }.expect("the display layer's hooks serve only lavapipe")
-}
-
-impl Driver {
-    pub fn create_timeline(&self) -> VkResult<vk::Semaphore> {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        // SAFETY: the device is live, and has timeline semaphores.
-        unsafe {
-            self.api
-                .create_semaphore(&vk::SemaphoreCreateInfo::default().push_next(&mut kind), None)
-        }
-    }
-
-    /// A failure here or in `signal` means a lost device, which the program's own calls report.
-    pub fn wait_until_rendered(&self, number: u64) {
-        let (semaphores, values) = ([self.rendered], [number]);
-        let info = vk::SemaphoreWaitInfo::default().semaphores(&semaphores).values(&values);
-        // SAFETY: the semaphore lives until the screens have stopped.
-        let _ = unsafe { (self.timelines.wait_semaphores_khr)(self.api.handle(), &info, u64::MAX) };
-    }
-
-    pub fn signal(&self, semaphore: vk::Semaphore, value: u64) {
-        let info = vk::SemaphoreSignalInfo::default().semaphore(semaphore).value(value);
-        // SAFETY: only one screen at a time signals this semaphore, with numbers that rise.
-        let _ = unsafe { (self.timelines.signal_semaphore_khr)(self.api.handle(), &info) };
-    }
 }
 
 /// Creates the device with timeline semaphores, and without what only the layer offers.
@@ -98,7 +81,9 @@ pub unsafe fn create(
         let mut names =
             slice(info.pp_enabled_extension_names, info.enabled_extension_count).to_vec();
         let enables = |name: &CStr| names.iter().any(|&it| CStr::from_ptr(it) == name);
-        if !settings::get().offers_present_wait && physical::PRESENT_WAIT.into_iter().any(enables) {
+        if !settings::get().present_wait.is_offered()
+            && physical::PRESENT_WAIT.into_iter().any(enables)
+        {
             return Err(vk::Result::ERROR_EXTENSION_NOT_PRESENT);
         }
         // By its extension, since the program may have asked for a Vulkan older than 1.2.
@@ -118,16 +103,14 @@ pub unsafe fn create(
         let info = &raw mut info;
         let handle = without_our_features(&raw mut (*info).p_next, || create(&*info))?;
 
-        let load = |name: &CStr| link.device_function(handle, name);
-        let mut driver = Driver {
-            api: ash::Device::load_with(load, handle),
-            timelines: khr::timeline_semaphore::DeviceFn::load(load),
-            rendered: vk::Semaphore::null(),
+        let device = Device {
+            driver: Arc::new(Driver::new(handle, link)?),
+            semaphores: Mutex::default(),
+            pending: Mutex::default(),
+            swapchains: Mutex::default(),
+            shown: Mutex::default(),
+            timestamps: Mutex::default(),
         };
-        driver.rendered =
-            driver.create_timeline().inspect_err(|_| driver.api.destroy_device(None))?;
-        let (semaphores, pending, swapchains, shown) = Default::default();
-        let device = Device { driver: Arc::new(driver), semaphores, pending, swapchains, shown };
         lock(&DEVICES).insert(dispatch_key(handle), Arc::new(device));
         Ok(handle)
     }
@@ -165,6 +148,7 @@ unsafe extern "system" fn destroy(handle: vk::Device, allocator: Allocator<'_>) 
         let device = lock(&DEVICES).remove(&dispatch_key(handle));
         if let Some(device) = device {
             lock(&device.swapchains).clear();
+            lock(&device.timestamps).pools.clear();
             for &semaphore in lock(&device.shown).values().chain([&device.driver.rendered]) {
                 device.driver.api.destroy_semaphore(semaphore, None);
             }

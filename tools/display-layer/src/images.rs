@@ -1,12 +1,12 @@
 //! A swapchain's images: ordinary linear images in mapped memory, which the CPU can show.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ash::prelude::VkResult;
 use ash::vk;
 
-use crate::device::Driver;
+use crate::driver::Driver;
 use crate::window::{Picture, Window};
 
 /// The formats whose bytes both X11 and Wayland take as they are.
@@ -25,7 +25,6 @@ struct Image {
 pub struct Images {
     list: Vec<Image>,
     extent: vk::Extent2D,
-    shown_id: AtomicU64,
     is_suboptimal: AtomicBool,
     is_lost: AtomicBool,
     driver: Arc<Driver>,
@@ -51,10 +50,9 @@ impl Images {
             info.flags =
                 vk::ImageCreateFlags::MUTABLE_FORMAT | vk::ImageCreateFlags::EXTENDED_USAGE;
         }
-        let (list, shown_id, is_suboptimal, is_lost) = Default::default();
+        let (list, is_suboptimal, is_lost) = Default::default();
         let (extent, device) = (wanted.image_extent, &driver.api);
-        let mut this =
-            Self { list, extent, shown_id, is_suboptimal, is_lost, driver: driver.clone() };
+        let mut this = Self { list, extent, is_suboptimal, is_lost, driver: driver.clone() };
         for at in 0..wanted.min_image_count as usize {
             this.list.push(Image::default());
             let image = &mut this.list[at];
@@ -100,14 +98,6 @@ impl Images {
             (false, true) => vk::Result::SUBOPTIMAL_KHR,
             (false, false) => vk::Result::SUCCESS,
         }
-    }
-
-    pub fn note_shown(&self, present_id: u64) {
-        self.shown_id.store(present_id, Relaxed);
-    }
-
-    pub fn has_shown(&self, present_id: u64) -> bool {
-        self.shown_id.load(Relaxed) >= present_id
     }
 }
 

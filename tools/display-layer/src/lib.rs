@@ -7,6 +7,9 @@
 //! `Screen`, whose threads wait for the rendering and then, at a refresh, copy the pixels to the
 //! window. They never use the device's queue, so showing a frame never waits for a later one.
 //!
+//! Imports point one way: the modules with hooks use `device`, which holds the `swapchain`s,
+//! `pending` and `timestamps`. Those use `screen`, `images` and `driver`.
+//!
 //! Every hook rests on one promise, which its `SAFETY` comment calls "the caller's arguments":
 //! the program passes what the specification demands of that Vulkan function.
 #![cfg(target_os = "linux")]
@@ -14,10 +17,16 @@
 mod acquire;
 mod clock;
 mod device;
+mod driver;
 mod images;
+mod pending;
 mod physical;
 mod present;
+mod present_ids;
+mod present_wait;
+mod queries;
 mod record;
+mod refusal;
 mod schedule;
 mod screen;
 mod semaphores;
@@ -25,6 +34,8 @@ mod settings;
 mod submit;
 mod surface;
 mod swapchain;
+mod swapchain_hooks;
+mod timestamps;
 mod waits;
 mod window;
 
@@ -45,12 +56,21 @@ impl Layer for SimulatedDisplay {
     }
 
     fn device_hooks() -> Vec<Hook> {
-        let swapchain = [swapchain::hooks(), acquire::hooks(), present::hooks()].concat();
-        [device::hooks(), semaphores::hooks(), submit::hooks(), waits::hooks(), swapchain].concat()
+        [
+            acquire::hooks(),
+            device::hooks(),
+            present::hooks(),
+            queries::hooks(),
+            semaphores::hooks(),
+            submit::hooks(),
+            swapchain_hooks::hooks(),
+            waits::hooks(),
+        ]
+        .concat()
     }
 
     fn added_device_hooks() -> Vec<Hook> {
-        [present::added_hooks(), device::added_hooks()].concat()
+        [present_wait::added_hooks(), device::added_hooks()].concat()
     }
 
     unsafe fn serves(device: vk::Device) -> bool {
@@ -63,7 +83,7 @@ impl Layer for SimulatedDisplay {
         link: &Link,
         create: impl FnOnce(&vk::InstanceCreateInfo<'_>) -> VkResult<vk::Instance>,
     ) -> VkResult<vk::Instance> {
-        settings::load().and_then(record::start).map_err(refuse)?;
+        settings::load().and_then(record::start).map_err(refusal::refuse)?;
         let instance = create(info)?;
         // SAFETY: the instance has just been created through this link.
         unsafe { physical::remember(instance, link) };
@@ -79,11 +99,4 @@ impl Layer for SimulatedDisplay {
         // SAFETY: the caller's arguments.
         unsafe { device::create(gpu, info, link, create) }
     }
-}
-
-/// Says why the layer cannot go on, since a `VkResult` cannot.
-fn refuse(error: anyhow::Error) -> vk::Result {
-    use std::io::Write;
-    let _ = writeln!(std::io::stderr(), "display layer: {error:#}");
-    vk::Result::ERROR_INITIALIZATION_FAILED
 }

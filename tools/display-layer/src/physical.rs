@@ -5,7 +5,9 @@ use std::ffi::{CStr, CString, c_char};
 use std::sync::Mutex;
 
 use ash::{ext, khr, vk};
-use layer_glue::{Hook, Link, answer, dispatch_key, fetch, find_in_chain, hooks, lock, next};
+use layer_glue::{
+    Hook, Link, answer, answer_list, dispatch_key, fetch, find_in_chain, hooks, lock, next,
+};
 
 use crate::settings;
 
@@ -64,7 +66,8 @@ unsafe extern "system" fn extensions(
     count: *mut u32,
     out: *mut vk::ExtensionProperties,
 ) -> vk::Result {
-    let present_wait = PRESENT_WAIT.into_iter().filter(|_| settings::get().offers_present_wait);
+    let present_wait =
+        PRESENT_WAIT.into_iter().filter(|_| settings::get().present_wait.is_offered());
     let added = present_wait.chain([ext::tooling_info::NAME]);
     let is_dropped = |name: &CStr| HIDDEN.contains(&name) || name == ext::tooling_info::NAME;
     // SAFETY: the caller's arguments.
@@ -79,7 +82,7 @@ unsafe extern "system" fn extensions(
             list.extend(added.flat_map(|name| blank.extension_name(name)));
             list
         });
-        answer(list, count, out, |place, item| place.write(item))
+        answer_list(list, count, out)
     }
 }
 
@@ -93,7 +96,7 @@ unsafe extern "system" fn features(
         if !is_lavapipe(gpu) {
             return;
         }
-        let (chain, offered) = ((*out).p_next, settings::get().offers_present_wait.into());
+        let (chain, offered) = ((*out).p_next, settings::get().present_wait.is_offered().into());
         if let Some(it) = find_in_chain::<vk::PhysicalDevicePresentIdFeaturesKHR<'_>>(chain) {
             (*it).present_id = offered;
         }
@@ -120,14 +123,14 @@ unsafe extern "system" fn tools(
 }
 
 fn this_tool() -> Option<vk::PhysicalDeviceToolProperties<'static>> {
-    let (hz, call) = (settings::get().refresh_hz, settings::get().waits_in.name());
+    let (hz, call) = (settings::get().refresh_hz, settings::get().wait.name());
     let tool = vk::PhysicalDeviceToolProperties::default()
         .purposes(
             vk::ToolPurposeFlags::MODIFYING_FEATURES | vk::ToolPurposeFlags::ADDITIONAL_FEATURES,
         )
         .name(c"Simulated display")
-        .and_then(|it| it.layer(c"VK_LAYER_FRAMES_IN_FLIGHT_display"))
         .ok()?;
+    let tool = tool.layer(&CString::new(display_types::LAYER_NAME).ok()?).ok()?;
     let tool = tool.version(&CString::new(env!("CARGO_PKG_VERSION")).ok()?).ok()?;
     tool.description(&CString::new(format!("{hz} Hz, waits in {call}")).ok()?).ok()
 }

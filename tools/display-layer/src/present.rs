@@ -1,28 +1,23 @@
-//! Queues frames for their screens, and lets the program wait until one is shown.
+//! Queues frames for their screens.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
+use display_types::{Call, Wait};
 use layer_glue::{Hook, find_in_chain, hooks, lock, slice};
 
 use crate::clock::{self, NEVER};
 use crate::device::{self, Device};
 use crate::schedule::Release;
 use crate::screen::Content;
-use crate::settings::Call;
-use crate::swapchain::Swapchain;
-use crate::{record, submit};
+use crate::submit;
 
 /// How many presents there have been.
 static PRESENTS: AtomicU64 = AtomicU64::new(0);
 
 pub fn hooks() -> Vec<Hook> {
     hooks![PFN_vkQueuePresentKHR => present]
-}
-
-pub fn added_hooks() -> Vec<Hook> {
-    hooks![PFN_vkWaitForPresentKHR => wait_for_present]
 }
 
 /// Presents to the swapchain at this place in `info`, and returns its status.
@@ -47,7 +42,7 @@ unsafe fn present_one(
             slice(info.p_wait_semaphores, if at == 0 { info.wait_semaphore_count } else { 0 }),
         )
     };
-    let swapchain = Swapchain::find(device, handle)?;
+    let swapchain = device.swapchain(handle)?;
     if image as usize >= swapchain.images.handles().len() {
         return Err(vk::Result::ERROR_OUT_OF_DATE_KHR);
     }
@@ -67,12 +62,19 @@ unsafe fn present_one(
 
     let own_id = id.unwrap_or(0);
     let reaches_id = swapchain.last_present_id.fetch_max(own_id, Relaxed).max(own_id);
-    let about = record::Present { swapchain: handle.as_raw(), id, image, presented };
-    let content = Content { images: swapchain.images.clone(), reaches_id, about };
+    let content = Content {
+        images: swapchain.images.clone(),
+        present_ids: swapchain.present_ids.clone(),
+        swapchain: handle.as_raw(),
+        image,
+        id,
+        reaches_id,
+        presented,
+    };
     swapchain.running.present(number, swapchain.mode, content);
     lock(&swapchain.unheld).push_back((image, number));
 
-    if swapchain.waits_in() == Call::Present {
+    if swapchain.waits_in() == Wait::Present {
         // Until the next acquire will find a free image, if waiting can bring one.
         swapchain.running.screen.wait_for(Call::Present, NEVER, |schedule| {
             (!matches!(swapchain.next_image(schedule), Some((_, Release::By(_))))).then_some(())
@@ -100,25 +102,4 @@ unsafe extern "system" fn present(
         }
     }
     worst
-}
-
-unsafe extern "system" fn wait_for_present(
-    device: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    id: u64,
-    timeout: u64,
-) -> vk::Result {
-    // SAFETY: the caller's arguments.
-    let device = unsafe { device::find(device) };
-    let Some(swapchain) = device.and_then(|it| Swapchain::find(&it, swapchain).ok()) else {
-        return vk::Result::ERROR_OUT_OF_DATE_KHR;
-    };
-    let result =
-        swapchain.running.screen.wait_for(Call::PresentWait, clock::deadline(timeout), |_| {
-            if swapchain.images.has_shown(id) {
-                return Some(vk::Result::SUCCESS);
-            }
-            swapchain.is_retired.load(Relaxed).then_some(vk::Result::ERROR_OUT_OF_DATE_KHR)
-        });
-    result.unwrap_or(vk::Result::TIMEOUT)
 }

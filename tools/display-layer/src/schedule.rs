@@ -2,15 +2,7 @@
 
 use std::collections::VecDeque;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// Every frame is shown, each at a refresh of its own.
-    Fifo,
-    /// A refresh shows the newest finished frame, which replaces those before it.
-    Mailbox,
-    /// A frame is shown as soon as it is finished.
-    Immediate,
-}
+use display_types::Mode;
 
 pub struct Frame<T> {
     /// Rises from one present to the next.
@@ -40,6 +32,8 @@ pub enum Release {
 
 pub struct Schedule<T> {
     period: u64,
+    /// How long before a refresh the compositor takes its frame.
+    deadline: u64,
     on_screen: Option<Frame<T>>,
     queue: VecDeque<Frame<T>>,
     /// The number of the last frame shown.
@@ -49,8 +43,15 @@ pub struct Schedule<T> {
 }
 
 impl<T> Schedule<T> {
-    pub fn new(period: u64) -> Self {
-        Self { period, on_screen: None, queue: VecDeque::new(), reached: 0, free_refresh: 0 }
+    pub fn new(period: u64, deadline: u64) -> Self {
+        Self {
+            period,
+            deadline,
+            on_screen: None,
+            queue: VecDeque::new(),
+            reached: 0,
+            free_refresh: 0,
+        }
     }
 
     pub fn on_screen(&self) -> Option<&Frame<T>> {
@@ -68,6 +69,10 @@ impl<T> Schedule<T> {
 
     pub fn present(&mut self, number: u64, mode: Mode, content: T) {
         self.queue.push_back(Frame { number, mode, finished: None, content });
+    }
+
+    pub fn oldest_unfinished(&self) -> Option<&Frame<T>> {
+        self.queue.iter().find(|frame| frame.finished.is_none())
     }
 
     /// Notes that the oldest unfinished frame is finished. Returns a frame that it replaces.
@@ -118,8 +123,9 @@ impl<T> Schedule<T> {
         in_use.next().map_or(Release::Unknown, Release::By)
     }
 
+    /// The first free refresh whose deadline the frame has met.
     fn first_refresh(&self, frame: &Frame<T>) -> Option<u64> {
-        Some(frame.finished?.div_ceil(self.period).max(self.free_refresh))
+        Some((frame.finished? + self.deadline).div_ceil(self.period).max(self.free_refresh))
     }
 
     /// Whether the frame at this place in the queue has a successor that `refresh` shows instead.
@@ -151,8 +157,8 @@ mod tests {
 
     /// Presents all the frames, finishes each after its gap, and flips `late` after each due time.
     /// On the way it checks that an image is released exactly when `release` has promised.
-    fn play(frames: &[(Mode, u64)], late: u64) -> Vec<Fate> {
-        let (mut schedule, mut fates, mut now) = (Schedule::new(PERIOD), Vec::new(), 0);
+    fn play(frames: &[(Mode, u64)], deadline: u64, late: u64) -> Vec<Fate> {
+        let (mut schedule, mut fates, mut now) = (Schedule::new(PERIOD, deadline), Vec::new(), 0);
         for (at, &(mode, gap)) in frames.iter().enumerate() {
             schedule.present(at as u64 + 1, mode, at);
             now += gap;
@@ -194,14 +200,27 @@ mod tests {
         prop::collection::vec((prop::sample::select(modes), gap), 1..30)
     }
 
+    fn deadlines() -> impl Strategy<Value = u64> {
+        prop_oneof![Just(0), Just(PERIOD), 0..PERIOD]
+    }
+
+    /// The time of the first refresh whose deadline has not passed when the frame is finished.
+    fn first_chance(fate: &Fate, deadline: u64) -> u64 {
+        let mut refreshes = (0..).step_by(PERIOD as usize);
+        refreshes.find(|time| time - deadline as i64 >= fate.finished as i64).unwrap() as u64
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn fifo_shows_every_frame_at_the_first_free_refresh(frames in frames(&[Mode::Fifo])) {
+        fn fifo_shows_every_frame_at_the_first_free_refresh_whose_deadline_it_meets(
+            frames in frames(&[Mode::Fifo]),
+            deadline in deadlines(),
+        ) {
             let mut free = 0;
-            for fate in play(&frames, 0) {
-                let due = fate.finished.next_multiple_of(PERIOD).max(free);
+            for fate in play(&frames, deadline, 0) {
+                let due = first_chance(&fate, deadline).max(free);
                 prop_assert_eq!(fate.shown, Some(due));
                 free = due + PERIOD;
             }
@@ -210,10 +229,11 @@ mod tests {
         #[test]
         fn mailbox_shows_the_newest_frame_at_each_refresh(
             frames in frames(&[Mode::Mailbox]),
+            deadline in deadlines(),
             late in 0..PERIOD,
         ) {
-            let fates = play(&frames, late);
-            let due = |fate: &Fate| fate.finished.next_multiple_of(PERIOD);
+            let fates = play(&frames, deadline, late);
+            let due = |fate: &Fate| first_chance(fate, deadline);
             for (at, fate) in fates.iter().enumerate() {
                 let is_newest = fates.get(at + 1).is_none_or(|next| due(next) > due(fate));
                 prop_assert_eq!(fate.shown, is_newest.then_some(due(fate)));
@@ -221,17 +241,22 @@ mod tests {
         }
 
         #[test]
-        fn immediate_shows_every_frame_as_it_finishes(frames in frames(&[Mode::Immediate])) {
-            prop_assert!(play(&frames, 0).iter().all(|fate| fate.shown == Some(fate.finished)));
+        fn immediate_shows_every_frame_as_it_finishes(
+            frames in frames(&[Mode::Immediate]),
+            deadline in deadlines(),
+        ) {
+            let fates = play(&frames, deadline, 0);
+            prop_assert!(fates.iter().all(|fate| fate.shown == Some(fate.finished)));
         }
 
         #[test]
         fn late_flips_and_changes_of_mode_keep_the_order(
             frames in frames(&[Mode::Fifo, Mode::Mailbox, Mode::Immediate]),
+            deadline in deadlines(),
             late in 0..3 * PERIOD,
         ) {
             let mut last = None;
-            for fate in play(&frames, late) {
+            for fate in play(&frames, deadline, late) {
                 let Some(shown) = fate.shown else {
                     prop_assert_eq!(fate.mode, Mode::Mailbox);
                     continue;
@@ -239,6 +264,7 @@ mod tests {
                 prop_assert!(shown >= fate.finished && Some(shown) >= last);
                 if fate.mode != Mode::Immediate {
                     prop_assert!(shown % PERIOD == 0 && Some(shown) > last);
+                    prop_assert!(shown >= fate.finished + deadline);
                 }
                 last = Some(shown);
             }

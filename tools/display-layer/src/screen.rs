@@ -7,23 +7,38 @@ use std::time::Duration;
 
 use anyhow::Result;
 use ash::vk;
+use display_types::{Call, Line, Mode, Present, PresentWait};
 use layer_glue::lock;
 
 use crate::clock::{self, NEVER};
-use crate::device::Driver;
+use crate::driver::Driver;
 use crate::images::Images;
-use crate::record;
-use crate::schedule::{Frame, Mode, Schedule};
-use crate::settings::{self, Call};
+use crate::present_ids::PresentIds;
+use crate::schedule::{Flip, Frame, Schedule};
 use crate::window::Window;
+use crate::{record, settings};
 
 /// What a frame in the schedule carries.
 pub struct Content {
     /// Keeps the images alive, since a swapchain may be destroyed while its frames are queued.
     pub images: Arc<Images>,
+    pub present_ids: Arc<Mutex<PresentIds>>,
+    /// The number of its swapchain.
+    pub swapchain: u64,
+    pub image: u32,
+    pub id: Option<u64>,
     /// The highest present id that this frame or an earlier one of its swapchain was given.
     pub reaches_id: u64,
-    pub about: record::Present,
+    pub presented: u64,
+}
+
+impl Content {
+    /// Lets the waits for this frame end, if `moment` is when they end on this display.
+    fn end_present_waits(&self, moment: PresentWait, time: u64) {
+        if settings::get().present_wait == moment {
+            lock(&self.present_ids).reach(self.reaches_id, time);
+        }
+    }
 }
 
 struct State {
@@ -67,20 +82,31 @@ impl Screen {
         deadline: u64,
         mut ready: impl FnMut(&Schedule<Content>) -> Option<T>,
     ) -> Option<T> {
-        let (mut state, start, mut has_waited) = (lock(&self.state), clock::now(), false);
-        let answer = loop {
-            let answer = ready(&state.schedule);
-            if answer.is_some() || clock::now() >= deadline {
-                break answer;
-            }
-            (state, has_waited) = (self.sleep(state, deadline), true);
-        };
-        drop(state);
-        // A program may poll for a present with short timeouts, which would flood the record.
-        if has_waited && (answer.is_some() || call != Call::PresentWait) {
+        let (start, mut looks) = (clock::now(), 0);
+        let answer = self.wait_until(deadline, |schedule| {
+            looks += 1;
+            ready(schedule)
+        });
+        if looks > 1 {
             record::wait(call, start);
         }
         answer
+    }
+
+    /// Waits until `ready` gives an answer, or until the deadline.
+    pub fn wait_until<T>(
+        &self,
+        deadline: u64,
+        mut ready: impl FnMut(&Schedule<Content>) -> Option<T>,
+    ) -> Option<T> {
+        let mut state = lock(&self.state);
+        loop {
+            let answer = ready(&state.schedule);
+            if answer.is_some() || clock::now() >= deadline {
+                return answer;
+            }
+            state = self.sleep(state, deadline);
+        }
     }
 
     /// Sleeps until something changes or the deadline comes.
@@ -94,7 +120,11 @@ impl Screen {
         for number in presents {
             self.driver.wait_until_rendered(number);
             let mut state = lock(&self.state);
-            let replaced = state.schedule.finish(clock::now());
+            let now = clock::now();
+            if let Some(frame) = state.schedule.oldest_unfinished() {
+                frame.content.end_present_waits(PresentWait::Finished, now);
+            }
+            let replaced = state.schedule.finish(now);
             replaced.iter().for_each(|frame| note(frame, None));
             drop(state);
             self.changed.notify_all();
@@ -112,9 +142,9 @@ impl Screen {
                 continue;
             };
             flip.replaced.iter().for_each(|frame| note(frame, None));
-            note(frame, Some((flip.time, flip.refresh)));
-            let (images, image) = (frame.content.images.clone(), frame.content.about.image);
-            images.note_shown(frame.content.reaches_id);
+            note(frame, Some(&flip));
+            let (images, image) = (frame.content.images.clone(), frame.content.image);
+            frame.content.end_present_waits(PresentWait::Shown, flip.time);
             self.driver.signal(self.shown, frame.number);
             drop(state);
             // Those who wait go first. The image stays ours until this thread flips again.
@@ -126,9 +156,19 @@ impl Screen {
     }
 }
 
-fn note(frame: &Frame<Content>, shown: Option<(u64, u64)>) {
-    let finished = frame.finished.unwrap_or_default();
-    record::present(frame.number, frame.mode, &frame.content.about, finished, shown);
+/// Records a frame with the flip that showed it, or with none if a newer frame replaced it.
+fn note(frame: &Frame<Content>, flip: Option<&Flip<Content>>) {
+    record::write(Line::Present(Present {
+        number: frame.number,
+        swapchain: frame.content.swapchain,
+        id: frame.content.id,
+        image: frame.content.image,
+        mode: frame.mode,
+        presented_ns: frame.content.presented,
+        finished_ns: frame.finished.unwrap_or_default(),
+        shown_ns: flip.map(|flip| flip.time),
+        refresh: flip.map(|flip| flip.refresh),
+    }));
 }
 
 /// A screen with its threads. The swapchains of one surface share it, so their frames stay in
@@ -145,7 +185,7 @@ impl RunningScreen {
         shown: vk::Semaphore,
         window: Box<dyn Window>,
     ) -> Result<Self> {
-        let schedule = Schedule::new(clock::period(settings::get().refresh_hz));
+        let schedule = Schedule::new(settings::get().period_ns(), settings::get().deadline_ns());
         let screen = Arc::new(Screen {
             state: Mutex::new(State { schedule, is_closing: false }),
             changed: Condvar::new(),

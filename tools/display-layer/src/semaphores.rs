@@ -7,15 +7,7 @@
 use ash::vk;
 use layer_glue::{Allocator, Hook, find_in_chain, hooks, lock, next};
 
-use crate::device;
-use crate::screen::Showing;
-
-#[derive(Default)]
-pub struct Binary {
-    pub signals: u64,
-    /// If an acquire is to signal it: the moment when that image is free.
-    pub acquire: Option<Showing>,
-}
+use crate::device::{self, Binary};
 
 pub fn hooks() -> Vec<Hook> {
     hooks![PFN_vkCreateSemaphore => create, PFN_vkDestroySemaphore => destroy]

@@ -3,12 +3,13 @@
 use std::ffi::c_void;
 
 use ash::vk::{self, Handle};
+use display_types::{Call, Wait};
 use layer_glue::{Hook, find_in_chain, hooks, lock, next, slice};
 
 use crate::clock::NEVER;
 use crate::device::{self, Device};
-use crate::settings::{self, Call};
-use crate::waits::Signal;
+use crate::pending::Signal;
+use crate::settings;
 
 pub fn hooks() -> Vec<Hook> {
     hooks![
@@ -25,7 +26,7 @@ fn translate_wait(device: &Device, semaphore: vk::Semaphore, value: u64) -> (vk:
     let Some((signals, acquire)) = binary else { return (semaphore, value) };
     // With an image that is free already, this is a wait for a signal that is long past.
     let Some(showing) = acquire.filter(|it| !it.is_past()) else { return (semaphore, signals) };
-    if settings::get().waits_in == Call::Submit {
+    if settings::get().wait == Wait::Submit {
         showing.wait(Call::Submit, NEVER);
     }
     let wait = (showing.screen.shown, showing.number);
@@ -95,7 +96,7 @@ impl Batch {
 /// `VkSubmitInfo` and `VkBindSparseInfo` name their semaphores in the same way.
 macro_rules! older_form {
     ($name:ident, $kind:ident, $info:ident) => {
-        pub unsafe extern "system" fn $name(
+        unsafe extern "system" fn $name(
             queue: vk::Queue,
             count: u32,
             infos: *const vk::$info<'_>,
@@ -122,8 +123,26 @@ macro_rules! older_form {
     };
 }
 
-older_form!(submit, PFN_vkQueueSubmit, SubmitInfo);
+older_form!(submit_batches, PFN_vkQueueSubmit, SubmitInfo);
 older_form!(bind_sparse, PFN_vkQueueBindSparse, BindSparseInfo);
+
+pub unsafe extern "system" fn submit(
+    queue: vk::Queue,
+    count: u32,
+    infos: *const vk::SubmitInfo<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        let device = device::of(queue);
+        for info in slice(infos, count) {
+            for &commands in slice(info.p_command_buffers, info.command_buffer_count) {
+                lock(&device.timestamps).note_submit(commands);
+            }
+        }
+        submit_batches(queue, count, infos, fence)
+    }
+}
 
 unsafe extern "system" fn submit2(
     queue: vk::Queue,
@@ -136,6 +155,9 @@ unsafe extern "system" fn submit2(
         let (device, mut infos) = (device::of(queue), slice(infos, count).to_vec());
         let mut lists = Vec::new();
         for info in &mut infos {
+            for commands in slice(info.p_command_buffer_infos, info.command_buffer_info_count) {
+                lock(&device.timestamps).note_submit(commands.command_buffer);
+            }
             let mut waits =
                 slice(info.p_wait_semaphore_infos, info.wait_semaphore_info_count).to_vec();
             for it in &mut waits {

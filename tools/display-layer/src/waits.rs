@@ -4,51 +4,17 @@
 //! signal it only after all earlier work. Other waits go to the driver. They are hooked so that
 //! the part of each that is really a wait for the display gets into the record.
 
-use std::collections::BTreeMap;
-
-use ash::vk::{self, Handle};
+use ash::vk;
+use display_types::Call;
 use layer_glue::{Allocator, Hook, hooks, lock, next, slice};
 
 use crate::clock::{self, NEVER};
 use crate::device::{self, Device};
+use crate::pending::Signal;
 use crate::screen::Showing;
-use crate::settings::Call;
 
 /// How often a wait for any one of several fences looks at those of acquires, in nanoseconds.
 const POLL: u64 = 250_000;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Signal {
-    Fence(vk::Fence),
-    Timeline(vk::Semaphore, u64),
-}
-
-/// What is waiting for a screen.
-#[derive(Default)]
-pub struct Pending {
-    /// The fences of acquires, until they are reset.
-    acquires: BTreeMap<vk::Fence, Showing>,
-    /// What the queue last had to wait for. All that is submitted later waits behind it.
-    holds_queue: Option<Showing>,
-    behind: Vec<(Signal, Showing)>,
-}
-
-impl Pending {
-    pub fn note_acquire(&mut self, fence: vk::Fence, showing: Showing) {
-        if !fence.is_null() {
-            self.acquires.insert(fence, showing);
-        }
-    }
-
-    pub fn hold_queue(&mut self, showing: Showing) {
-        self.holds_queue = Some(showing);
-    }
-
-    pub fn note_submit(&mut self, signal: Signal) {
-        self.behind.extend(self.holds_queue.clone().map(|showing| (signal, showing)));
-        self.behind.retain(|(_, showing)| !showing.is_past());
-    }
-}
 
 pub fn hooks() -> Vec<Hook> {
     hooks![

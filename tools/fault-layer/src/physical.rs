@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char};
 
 use ash::{khr, vk};
 use fault_rules::{Counter, Fault};
-use layer_glue::{Hook, answer, fetch, find_in_chain, hooks, next};
+use layer_glue::{Hook, answer, answer_list, fetch, find_in_chain, hooks, next};
 
 use crate::state::{self, applies};
 
@@ -84,7 +84,7 @@ unsafe extern "system" fn extensions(
             }
             list
         });
-        answer(list, count, out, |place, item| place.write(item))
+        answer_list(list, count, out)
     }
 }
 
@@ -168,7 +168,7 @@ unsafe extern "system" fn families(
     out: *mut vk::QueueFamilyProperties,
 ) {
     // SAFETY: the caller's arguments.
-    let _ = unsafe { answer(family_list(gpu), count, out, |place, item| place.write(item)) };
+    let _ = unsafe { answer_list(family_list(gpu), count, out) };
 }
 
 unsafe extern "system" fn families2(

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use ash::vk::{self, Handle, Result as Outcome};
 use fault_rules::{Counter, Fault, Function, ZERO_EXTENT_LASTS};
-use layer_glue::{Allocator, Hook, answer, fetch, hooks, lock, next};
+use layer_glue::{Acquire, Allocator, Hook, acquire_hooks, answer_list, fetch, hooks, lock, next};
 
 use crate::call_log::{log, log_with};
 use crate::state::{self, applies, fires};
@@ -37,14 +37,13 @@ static LAST_MODE: Mutex<Option<vk::PresentModeKHR>> = Mutex::new(None);
 static WITHHELD_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
 
 pub fn hooks() -> Vec<Hook> {
-    hooks![
+    let own = hooks![
         PFN_vkCreateSwapchainKHR => create,
         PFN_vkDestroySwapchainKHR => destroy,
         PFN_vkGetSwapchainImagesKHR => images,
-        PFN_vkAcquireNextImageKHR => acquire,
-        PFN_vkAcquireNextImage2KHR => acquire2,
         PFN_vkQueuePresentKHR => present,
-    ]
+    ];
+    [own, acquire_hooks::<Acquires>()].concat()
 }
 
 fn chain(swapchain: vk::SwapchainKHR) -> Chain {
@@ -193,7 +192,7 @@ unsafe extern "system" fn images(
         if applies(Fault::ReversedImages) {
             list.iter_mut().for_each(|list| list.reverse());
         }
-        answer(list, count, out, |place, item| place.write(item))
+        answer_list(list, count, out)
     }
 }
 
@@ -252,61 +251,52 @@ fn times_out(call: u64, timeout: Duration) -> bool {
     left > timeout
 }
 
-unsafe extern "system" fn acquire(
-    device: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    timeout: u64,
-    semaphore: vk::Semaphore,
-    fence: vk::Fence,
-    index: *mut u32,
-) -> Outcome {
-    log(Function::Acquire);
-    let call = state::count(Counter::Acquires);
-    for (rule, time) in
-        [(Fault::ZeroExtent, ZERO_EXTENT_LASTS), (Fault::ZeroExtentForGood, FOR_GOOD)]
-    {
-        if fires(rule, call) {
-            surface::shrink_to_zero(time);
-        }
-    }
-    if let Some(error) = lasting_error(
-        swapchain,
-        call,
-        [Fault::AcquireOutOfDate, Fault::AcquireSurfaceLost, Fault::AcquireDeviceLost],
-    ) {
-        return error;
-    }
-    if fires(Fault::SuboptimalUntilRebuilt, call) {
-        lock(&CHAINS).entry(swapchain).or_default().is_suboptimal = true;
-    }
-    if Duration::from_nanos(timeout) <= SHORT_TIMEOUT && fires(Fault::AcquireNotReady, call) {
-        return Outcome::NOT_READY;
-    }
-    if times_out(call, Duration::from_nanos(timeout)) {
-        return if timeout == 0 { Outcome::NOT_READY } else { Outcome::TIMEOUT };
-    }
-    // SAFETY: the caller's arguments. The index is read only if the driver has written it.
-    unsafe {
-        let result = next!(device, PFN_vkAcquireNextImageKHR)(
-            device, swapchain, timeout, semaphore, fence, index,
-        );
-        if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
-            *index = translate(swapchain, shuffle(swapchain, *index, call));
-            in_flight::acquired_with(fence);
-            queues::expect_a_wait(semaphore);
-        }
-        shade(result, swapchain, Fault::AcquireSuboptimal, call)
-    }
-}
+struct Acquires;
 
-unsafe extern "system" fn acquire2(
-    device: vk::Device,
-    info: *const vk::AcquireNextImageInfoKHR<'_>,
-    index: *mut u32,
-) -> Outcome {
-    // SAFETY: the caller's arguments. With one physical device the mask says nothing.
-    unsafe {
-        acquire(device, (*info).swapchain, (*info).timeout, (*info).semaphore, (*info).fence, index)
+impl Acquire for Acquires {
+    unsafe fn acquire(
+        device: vk::Device,
+        info: &vk::AcquireNextImageInfoKHR<'_>,
+        index: *mut u32,
+    ) -> Outcome {
+        let vk::AcquireNextImageInfoKHR { swapchain, timeout, semaphore, fence, .. } = *info;
+        log(Function::Acquire);
+        let call = state::count(Counter::Acquires);
+        for (rule, time) in
+            [(Fault::ZeroExtent, ZERO_EXTENT_LASTS), (Fault::ZeroExtentForGood, FOR_GOOD)]
+        {
+            if fires(rule, call) {
+                surface::shrink_to_zero(time);
+            }
+        }
+        if let Some(error) = lasting_error(
+            swapchain,
+            call,
+            [Fault::AcquireOutOfDate, Fault::AcquireSurfaceLost, Fault::AcquireDeviceLost],
+        ) {
+            return error;
+        }
+        if fires(Fault::SuboptimalUntilRebuilt, call) {
+            lock(&CHAINS).entry(swapchain).or_default().is_suboptimal = true;
+        }
+        if Duration::from_nanos(timeout) <= SHORT_TIMEOUT && fires(Fault::AcquireNotReady, call) {
+            return Outcome::NOT_READY;
+        }
+        if times_out(call, Duration::from_nanos(timeout)) {
+            return if timeout == 0 { Outcome::NOT_READY } else { Outcome::TIMEOUT };
+        }
+        // SAFETY: the caller's arguments. The index is read only if the driver has written it.
+        unsafe {
+            let result = next!(device, PFN_vkAcquireNextImageKHR)(
+                device, swapchain, timeout, semaphore, fence, index,
+            );
+            if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
+                *index = translate(swapchain, shuffle(swapchain, *index, call));
+                in_flight::acquired_with(fence);
+                queues::expect_a_wait(semaphore);
+            }
+            shade(result, swapchain, Fault::AcquireSuboptimal, call)
+        }
     }
 }
 

@@ -12,8 +12,10 @@ use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
 
-use crate::table::hook_for;
-use crate::{Allocator, Layer, Link, dispatch_key, entry, hooks, lock};
+use crate::layer::Layer;
+use crate::link::Link;
+use crate::table::{Allocator, dispatch_key, hook_for, lock};
+use crate::{entry, hooks};
 
 type Function = unsafe extern "system" fn();
 

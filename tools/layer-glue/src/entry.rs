@@ -1,39 +1,13 @@
 //! The functions that the loader calls to put a layer into its chain.
 
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, c_char};
 
 use ash::vk::{self, Handle};
 
-use crate::table::{hook_for, remember};
-use crate::{Allocator, Hook, Layer, Link, bottom, dispatch_key, hooks, next};
-
-/// `VkNegotiateLayerInterface`, which ash lacks.
-#[repr(C)]
-pub struct Negotiation {
-    kind: u32,
-    next: *mut c_void,
-    version: u32,
-    get_instance_proc_addr: Option<vk::PFN_vkGetInstanceProcAddr>,
-    get_device_proc_addr: Option<vk::PFN_vkGetDeviceProcAddr>,
-    get_physical_device_proc_addr: vk::PFN_vkVoidFunction,
-}
-
-/// What [`export_layer!`](crate::export_layer) calls.
-pub fn negotiate<L: Layer>(interface: &mut Negotiation) -> vk::Result {
-    if interface.version < 2 {
-        return vk::Result::ERROR_INITIALIZATION_FAILED;
-    }
-    interface.version = 2;
-    if L::GOES_TO_THE_BOTTOM {
-        interface.get_instance_proc_addr = Some(bottom::get_instance_proc_addr::<L>);
-        interface.get_device_proc_addr = Some(bottom::get_device_proc_addr);
-    } else {
-        interface.get_instance_proc_addr = Some(get_instance_proc_addr::<L>);
-        interface.get_device_proc_addr = Some(get_device_proc_addr::<L>);
-    }
-    interface.get_physical_device_proc_addr = None;
-    vk::Result::SUCCESS
-}
+use crate::layer::Layer;
+use crate::link::Link;
+use crate::table::{Allocator, Hook, dispatch_key, hook_for, remember};
+use crate::{hooks, next};
 
 fn instance_hooks<L: Layer>() -> Vec<Hook> {
     let own = hooks![

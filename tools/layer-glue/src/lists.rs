@@ -42,6 +42,15 @@ pub unsafe fn answer<T, Out>(
     }
 }
 
+/// The same, for an array whose items are replaced whole.
+///
+/// # Safety
+/// As for [`answer`].
+pub unsafe fn answer_list<T>(items: VkResult<Vec<T>>, count: *mut u32, out: *mut T) -> vk::Result {
+    // SAFETY: the caller's promise.
+    unsafe { answer(items, count, out, |place, item| place.write(item)) }
+}
+
 /// A pointer and a count as a slice. Vulkan allows a null pointer for an empty list.
 ///
 /// # Safety
@@ -76,7 +85,7 @@ mod tests {
 
     fn three(count: *mut u32, out: *mut u8) -> vk::Result {
         // SAFETY: the tests pass a count, and null or room for that many.
-        unsafe { answer(Ok(vec![1, 2, 3]), count, out, |place, item| place.write(item)) }
+        unsafe { answer_list(Ok(vec![1, 2, 3]), count, out) }
     }
 
     #[test]

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use ash::vk::{self, Handle};
 
-use crate::lock;
+/// The allocator argument of a Vulkan function.
+pub type Allocator<'a> = *const vk::AllocationCallbacks<'a>;
 
 /// A Vulkan function's name, and a layer's stand-in for it.
 pub type Hook = (&'static str, *const ());
@@ -37,6 +38,11 @@ const SUFFIXES: [&str; 3] = ["", "KHR", "EXT"];
 /// The next link's functions, by dispatch key and name.
 static NEXT: Mutex<BTreeMap<(usize, &str), unsafe extern "system" fn()>> =
     Mutex::new(BTreeMap::new());
+
+/// Locks a mutex, even a poisoned one: a hook has nobody to report that to.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// The same number for a device, its queues and its command buffers, and another for an instance
 /// and its physical devices.

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use serde_json::{Value, json};
-use tutor::display::{Call, Layer, Mode, Record, Recording, Settings, Wait};
+use tutor::display::{Call, Layer, Mode, Present, PresentWait, Record, Recording, Settings, Wait};
 use tutor::faults::{Fault, Faults};
 use tutor::process::Running;
 use tutor::program::Program;
@@ -37,9 +37,11 @@ pub fn judge(recording: &Recording, wait: Wait) -> Record {
             assert_eq!(present.mode, Mode::Mailbox, "only mailbox drops a frame");
             continue;
         };
-        assert!(shown >= present.finished_ns && shown > last_shown, "{present:?}");
+        assert!(shown > last_shown, "{present:?}");
         assert_eq!(present.refresh, Some(shown / record.period_ns));
         assert!(present.mode == Mode::Immediate || shown % record.period_ns == 0, "{present:?}");
+        let lead = if present.mode == Mode::Immediate { 0 } else { record.deadline_ns };
+        assert!(shown >= present.finished_ns + lead, "{present:?} missed its deadline");
         last_shown = shown;
     }
     assert!(record.presents.last().unwrap().shown_ns.is_some(), "the last frame is never dropped");
@@ -139,8 +141,8 @@ fn pixels_follow_a_resize_and_come_back_after_minimising() {
 }
 
 /// Runs src/display_client, whose own checks must pass with validation silent.
-fn client(server: &XServer, settings: Settings) -> (String, Recording) {
-    let mut command = isolated(CLIENT, "");
+fn client(server: &XServer, settings: Settings, checks: &str) -> (String, Recording) {
+    let mut command = isolated(CLIENT, checks);
     let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
     let recording = DISPLAY.record(settings, &mut command).unwrap();
     let finished = tutor::process::run(&mut command, PATIENCE).unwrap();
@@ -153,7 +155,7 @@ fn client(server: &XServer, settings: Settings) -> (String, Recording) {
 fn present_wait_and_an_acquires_fence_never_end_early() {
     let server = XServer::private().unwrap();
     for wait in [Wait::Acquire, Wait::Fence] {
-        let (said, recording) = client(&server, settings(wait, 59.94));
+        let (said, recording) = client(&server, settings(wait, 59.94), "");
         let tool = format!("tool Simulated display: 59.94 Hz, waits in {}\n", wait.name());
         assert_eq!(said.matches(&tool).count(), 2, "{said}");
         assert!(said.contains("refresh rate 59.94\n"), "{said}");
@@ -175,8 +177,54 @@ fn present_wait_and_an_acquires_fence_never_end_early() {
             assert!(time >= last_use.and_then(|it| presents[it + 1].shown_ns), "{at}");
         }
     }
-    let (said, _) = client(&server, Settings { present_wait: false, ..Settings::default() });
+    let (said, _) =
+        client(&server, Settings { present_wait: PresentWait::None, ..Settings::default() }, "");
     assert!(said.contains("present wait [false, false, false, false]"), "{said}");
+}
+
+/// The record of six frames, and each present with the time at which the wait for it ended.
+fn present_waits(settings: Settings) -> (Record, Vec<(Present, u64)>) {
+    let (said, recording) = client(&XServer::private().unwrap(), settings, "present-waits");
+    let record = judge(&recording, settings.wait);
+    let ends = said.lines().filter_map(|line| line.strip_prefix("ended ")?.split_once(' '));
+    let ends = ends.map(|(_, time)| time.parse().unwrap());
+    let frames: Vec<_> = record.presents.iter().copied().zip(ends).collect();
+    assert_eq!(frames.len(), 6);
+    (record, frames)
+}
+
+#[test]
+fn a_frame_that_misses_the_deadline_waits_for_a_later_refresh() {
+    // Each frame starts just after a refresh, so with no deadline it would make the next one.
+    let (record, frames) = present_waits(Settings { deadline: 1.0, ..settings(Wait::Fence, 20.0) });
+    assert_eq!(record.deadline_ns, 50_000_000);
+    for pair in record.presents.windows(2) {
+        assert!(pair[1].refresh.unwrap() >= pair[0].refresh.unwrap() + 2, "{pair:?}");
+    }
+    assert!(frames.iter().all(|(present, ended)| Some(*ended) >= present.shown_ns));
+}
+
+#[test]
+fn a_present_wait_wakes_late_whether_it_blocks_or_polls() {
+    let settings = Settings { wake_late_ms: 100.0, wake_seed: 3, ..Settings::default() };
+    let mut random = fastrand::Rng::with_seed(settings.wake_seed);
+    for (present, ended) in present_waits(settings).1 {
+        let delay = random.u64(0..=100_000_000);
+        assert!(ended >= present.shown_ns.unwrap() + delay, "{present:?} {ended} {delay}");
+    }
+}
+
+#[test]
+fn moltenvks_present_wait_ends_after_the_rendering_and_before_the_refresh() {
+    let slow = Settings { deadline: 1.0, ..settings(Wait::Acquire, 10.0) };
+    let (_, frames) = present_waits(Settings { present_wait: PresentWait::Finished, ..slow });
+    assert!(frames.iter().all(|(present, ended)| *ended >= present.finished_ns), "{frames:?}");
+    assert!(frames.iter().any(|(present, ended)| Some(*ended) < present.shown_ns), "{frames:?}");
+}
+
+#[test]
+fn a_timestamp_is_read_without_waiting_for_later_work() {
+    client(&XServer::private().unwrap(), Settings::default(), "timestamps");
 }
 
 #[test]
@@ -279,6 +327,16 @@ fn run_takes_the_displays_flags_before_or_after_the_chapter() {
         assert!(found == display && !said.contains("notice"), "{line}: {found} {said}");
     }
     assert_eq!(display_of(server.host(&mut chapter("2", ""))).0, Value::Null);
+
+    let folder = folder();
+    let file = folder.path().join("record");
+    let line =
+        "run --deadline 0.5 --wake-seed 4 2 --refresh 50 --wake-late 2 --present-wait-kind none";
+    display_of(server.host(&mut tutor(line)).env("DISPLAY_LAYER_RECORD", &file));
+    let record = workspace::read(&file).unwrap();
+    let start =
+        r#""deadline_ns":10000000,"present_wait":"none","wake_late_ns":2000000,"wake_seed":4"#;
+    assert!(record.contains(start), "{record}");
 }
 
 #[test]
@@ -286,6 +344,9 @@ fn bad_settings_are_refused() {
     refuses(2, &["no display 'vsync'", "native, acquire"], &mut tutor("run 2 --display vsync"));
     refuses(2, &["no display ''"], &mut tutor("run 2 --display"));
     refuses(2, &["10 to 500", "'-60'"], &mut tutor("run --refresh -60 2"));
+    refuses(2, &["--deadline", "0 to 1", "'7'"], &mut tutor("run 2 --deadline 7"));
+    refuses(2, &["0 to 100", "'-1'"], &mut tutor("run --wake-late -1 2"));
+    refuses(2, &["shown, finished or none"], &mut tutor("run 2 --present-wait-kind early"));
     refuses(2, &["--refresh is for"], &mut tutor("run 2 --display native --refresh 60"));
     refuses(2, &["needs a window"], &mut tutor("run 2 --display fence --headless"));
     refuses(1, &["cannot start ./absent"], &mut tutor("run --display native -- ./absent"));

@@ -3,7 +3,7 @@
 //! The display is slow, and each test waits until it sees the behaviour, so none needs a fast machine.
 
 use serde_json::Value;
-use tutor::display::{Recording, Settings, Wait};
+use tutor::display::{PresentWait, Recording, Settings, Wait};
 use tutor::xserver::XServer;
 
 use crate::display::{DISPLAY, judge, open, settings};
@@ -34,7 +34,7 @@ fn until_lag(recording: &Recording, what: &str, test: impl Fn(f64) -> bool) {
 fn empties_the_queues(present_wait: bool) {
     let server = XServer::private().unwrap();
     for wait in Wait::ALL {
-        let display = Settings { present_wait, ..settings(wait, REFRESH_HZ) };
+        let display = Settings { present_wait: kind(present_wait), ..settings(wait, REFRESH_HZ) };
         let (live, recording) = open(&server, display, "low-latency");
         // Chapter 4 needs more than two refreshes on each of these displays.
         let most = if present_wait { 1.0 } else { 2.0 };
@@ -62,7 +62,8 @@ fn it_empties_the_queues_without_present_wait() {
 fn it_recovers_from_a_resize_and_from_a_hidden_window() {
     let desktop = Desktop::new();
     for present_wait in [true, false] {
-        let display = Settings { present_wait, ..settings(Wait::Fence, REFRESH_HZ) };
+        let display =
+            Settings { present_wait: kind(present_wait), ..settings(Wait::Fence, REFRESH_HZ) };
         let (mut live, recording) = open(&desktop.server, display, "low-latency");
         let (window, is_short) = (live.window, |lag| lag < 2.0);
         until_lag(&recording, "the lag is short", is_short);
@@ -110,4 +111,8 @@ fn compare_latency_falls_back_to_the_simulated_displays_and_says_so() {
     let results: Value = serde_json::from_str(&exits(0, &mut command).stdout).unwrap();
     let [row] = &results["rows"].as_array().unwrap()[..] else { panic!("{results}") };
     assert!(row["display"] == "native" && row["refresh_hz"] == 100.0, "{row}");
+}
+
+fn kind(has_present_wait: bool) -> PresentWait {
+    if has_present_wait { PresentWait::Shown } else { PresentWait::None }
 }

@@ -7,6 +7,7 @@ pub mod cli;
 pub mod compare;
 pub mod diff;
 pub mod display;
+mod display_flags;
 pub mod faults;
 pub mod lab;
 pub mod new;

@@ -6,7 +6,8 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::display::{HAS_LAYER, Layer, REFRESH_HZ, Settings, Wait};
+use crate::display::{HAS_LAYER, Layer, Settings};
+use crate::display_flags::{Choice, DisplayFlags, take};
 use crate::process::hand_over;
 use crate::program::Program;
 use crate::setup::{self, Part, Survey};
@@ -18,39 +19,24 @@ const LAVAPIPE: &str = "llvmpipe";
 
 #[derive(clap::Args)]
 pub struct RunArgs {
-    /// native, or a simulated display that waits in acquire, present, submit or fence
-    /// [default: acquire on lavapipe, and native on a GPU]
-    #[arg(long, value_name = "KIND", overrides_with = "display")]
-    display: Option<String>,
-    /// The simulated display's refresh rate, from 10 to 500 [default: 60]
-    #[arg(long, value_name = "HZ", allow_negative_numbers = true, overrides_with = "refresh")]
-    refresh: Option<String>,
+    #[command(flatten)]
+    display: DisplayFlags,
     /// A chapter (2, 02, chapter-02) or a variation, then flags for it. Or, after `--`, any program
     #[arg(required = true, trailing_var_arg = true, value_name = "CHAPTER")]
     words: Vec<OsString>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Choice {
-    /// Simulated if the chapter is going to use lavapipe.
-    Automatic,
-    Native,
-    Simulated(Settings),
-}
-
-pub fn run(RunArgs { display, refresh, mut words }: RunArgs, yes: bool) -> Result<bool> {
+pub fn run(RunArgs { display, mut words }: RunArgs, yes: bool) -> Result<bool> {
     let follows_dashes = std::env::args_os().rev().nth(words.len()).is_some_and(|it| it == "--");
     let first = words.remove(0);
     let program = Program::find(&first.to_string_lossy());
     if follows_dashes && (program.is_err() || Path::new(&first).is_file()) {
         let mut command = Command::new(first);
         command.args(words);
-        return run_any(choose(display.as_deref(), refresh.as_deref())?, command, yes);
+        return run_any(display.choose(&mut Vec::new())?, command, yes);
     }
     let program = program?;
-    let display = take(&mut words, "--display").or(display);
-    let refresh = take(&mut words, "--refresh").or(refresh);
-    let choice = choose(display.as_deref(), refresh.as_deref())?;
+    let choice = display.choose(&mut words)?;
     let has =
         |flag: &str| words.iter().any(|it| it.to_string_lossy().split('=').next() == Some(flag));
     let is_asked_for = matches!(choice, Choice::Simulated(_));
@@ -101,49 +87,6 @@ fn run_any(choice: Choice, mut command: Command, yes: bool) -> Result<bool> {
     hand_over(command)
 }
 
-/// Removes each `flag VALUE` and `flag=VALUE` from `words`, and returns the last value.
-fn take(words: &mut Vec<OsString>, flag: &str) -> Option<String> {
-    let (mut value, mut rest) = (None, std::mem::take(words).into_iter());
-    while let Some(word) = rest.next() {
-        match word.to_string_lossy().strip_prefix(flag) {
-            Some("") => value = Some(rest.next().unwrap_or_default().to_string_lossy().into()),
-            Some(tail) if tail.starts_with('=') => value = Some(tail[1..].to_owned()),
-            _ => words.push(word),
-        }
-    }
-    value
-}
-
-fn choose(display: Option<&str>, refresh: Option<&str>) -> Result<Choice, Usage> {
-    let mut settings = Settings::default();
-    if let Some(text) = refresh {
-        let (least, most) = REFRESH_HZ.into_inner();
-        let hz = text.to_lowercase().trim_end_matches("hz").trim().parse().ok();
-        settings.refresh_hz = hz.filter(|hz| REFRESH_HZ.contains(hz)).ok_or_else(|| {
-            Usage(format!("--refresh takes a number from {least} to {most}, not '{text}'"))
-        })?;
-    }
-    match (display.map(str::to_lowercase).as_deref(), refresh) {
-        (None, None) => return Ok(Choice::Automatic),
-        (None, Some(_)) => {}
-        (Some("native"), None) => return Ok(Choice::Native),
-        (Some("native"), Some(_)) => {
-            return Err(Usage(
-                "--refresh is for a simulated display; leave out either it or --display native"
-                    .into(),
-            ));
-        }
-        (Some(text), _) => {
-            settings.wait =
-                Wait::ALL.into_iter().find(|it| it.name() == text).ok_or_else(|| {
-                    let kinds = Wait::ALL.map(Wait::name).join(", ");
-                    Usage(format!("there is no display '{text}'; choose from native, {kinds}"))
-                })?;
-        }
-    }
-    Ok(Choice::Simulated(settings))
-}
-
 /// The names of the usable devices that a chapter's `--device` leaves it to choose from.
 fn candidates<'a>(devices: &'a [setup::Device], wanted: Option<&str>) -> Vec<&'a str> {
     let wanted = wanted.unwrap_or_default().to_lowercase();
@@ -181,7 +124,9 @@ fn set_up_display(
         return Ok(());
     }
     // So that the report has the time from input to screen.
-    command.arg("--present-wait");
+    if settings.present_wait.is_offered() {
+        command.arg("--present-wait");
+    }
     if other.is_some() {
         eprintln!("notice: a simulated display needs lavapipe, so this run does not use your GPU");
         command.args(["--device", LAVAPIPE]);
@@ -218,32 +163,6 @@ fn simulate(settings: Settings, survey: &Survey, command: &mut Command) -> Resul
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_displays_flags_are_taken_from_among_the_chapters() {
-        let line = "--display fence --json --refresh=144 --display=submit --displays --refresh";
-        let mut words: Vec<OsString> = line.split(' ').map(Into::into).collect();
-        assert_eq!(take(&mut words, "--display").unwrap(), "submit");
-        assert_eq!(take(&mut words, "--refresh").unwrap(), "");
-        assert_eq!(take(&mut words, "--refresh"), None);
-        assert_eq!(words, ["--json", "--displays"]);
-    }
-
-    #[test]
-    fn a_display_is_chosen_as_people_type_it() {
-        let fast = Settings { refresh_hz: 144.0, ..Settings::default() };
-        assert_eq!(choose(None, None).unwrap(), Choice::Automatic);
-        assert_eq!(choose(Some("Native"), None).unwrap(), Choice::Native);
-        assert_eq!(choose(None, Some("144Hz")).unwrap(), Choice::Simulated(fast));
-        assert_eq!(
-            choose(Some("FENCE"), Some("144")).unwrap(),
-            Choice::Simulated(Settings { wait: Wait::Fence, ..fast })
-        );
-        for refresh in ["", "0", "-60", "9.9", "501", "nan", "inf", "fast"] {
-            assert!(choose(None, Some(refresh)).is_err(), "{refresh}");
-        }
-        assert!(choose(Some("native"), Some("60")).is_err() && choose(Some(""), None).is_err());
-    }
 
     #[test]
     fn the_device_flag_selects_as_it_does_in_a_chapter() {

@@ -15,7 +15,7 @@ use wayland_client::protocol::wl_shm_pool::WlShmPool;
 use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop};
 
-use super::{Picture, Window, shared_memory};
+use super::picture::{Picture, Window, shared_memory};
 
 /// A compositor holds one or two. If it holds this many, the oldest is destroyed.
 const MOST_BUFFERS: usize = 4;

@@ -10,7 +10,7 @@ use x11rb::protocol::shm::ConnectionExt as _;
 use x11rb::protocol::xproto::{ConnectionExt as _, CreateGCAux, ImageFormat};
 use x11rb::rust_connection::RustConnection;
 
-use super::{Picture, Window, shared_memory};
+use super::picture::{Picture, Window, shared_memory};
 
 /// Room for a `PutImage` request's own fields.
 const HEADER_BYTES: usize = 32;

@@ -2,10 +2,9 @@
 
 use anyhow::Result;
 use ash::{khr, vk};
-use rustix::time::{ClockId, clock_gettime};
 use x11rb::protocol::xproto::{ConfigureWindowAux, ConnectionExt};
 
-use crate::setup::{Driver, IMAGES, Window};
+use crate::setup::{Driver, Gate, IMAGES, Window, now};
 
 struct Client {
     device: ash::Device,
@@ -37,10 +36,32 @@ pub fn run() -> Result<()> {
     Ok(unsafe { client.device.device_wait_idle() }?)
 }
 
+/// Presents six frames, and waits for each before the next: by blocking and by polling in turn.
+pub fn wait_for_each_present() -> Result<()> {
+    let driver = Driver::load()?;
+    let mut client = Client::new(&driver)?;
+    for timeout in [u64::MAX, 1_000_000].repeat(3) {
+        let image = client.acquire()?;
+        client.draw(image)?;
+        let id = client.id.into();
+        // SAFETY: the swapchain is live, and was given this id.
+        let wait = || unsafe { client.waits.wait_for_present(client.swapchain, id, timeout) };
+        while let Err(error) = wait() {
+            assert!(error == vk::Result::TIMEOUT && timeout != u64::MAX, "{error}");
+        }
+        stamp("ended", client.id);
+    }
+    // SAFETY: the swapchain's work is done first. Destroying it shows its last frames.
+    unsafe {
+        client.device.device_wait_idle()?;
+        client.api.destroy_swapchain(client.swapchain, None);
+    }
+    Ok(())
+}
+
 /// Prints `event number time`.
 fn stamp(event: &str, number: u8) {
-    let now = clock_gettime(ClockId::Monotonic);
-    println!("{event} {number} {}", now.tv_sec * 1_000_000_000 + now.tv_nsec);
+    println!("{event} {number} {}", now());
 }
 
 impl Client {
@@ -68,32 +89,18 @@ impl Client {
     }
 
     fn a_frame_is_shown_while_later_work_is_stuck(&mut self) -> Result<()> {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
-        // SAFETY: the device is live.
-        let gate = [unsafe { self.device.create_semaphore(&info, None) }?];
-        let open = |device: &ash::Device, value| {
-            let info = vk::SemaphoreSignalInfo::default().semaphore(gate[0]).value(value);
-            // SAFETY: only the CPU signals it, with values that rise.
-            unsafe { device.signal_semaphore(&info) }
-        };
+        let gate = Gate::new(&self.device)?;
         let image = self.acquire()?;
         self.draw(image)?;
-        let mut values = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
-        let stuck = vk::SubmitInfo::default()
-            .wait_semaphores(&gate)
-            .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
-            .push_next(&mut values);
         // SAFETY: the gate is opened below.
-        unsafe { self.device.queue_submit(self.queue, &[stuck], vk::Fence::null()) }?;
+        unsafe { gate.submit_behind(2, self.queue, &[], vk::Fence::null()) }?;
         self.see_last_frame()?;
         // SAFETY: the swapchain is live.
         let too_early = unsafe {
             self.waits.wait_for_present(self.swapchain, u64::from(self.id) + 1, 1_000_000)
         };
         assert_eq!(too_early, Err(vk::Result::TIMEOUT));
-        Ok(open(&self.device, 1)?)
+        gate.open(2)
     }
 
     fn a_resized_window_is_suboptimal_and_a_destroyed_one_is_lost(&mut self) -> Result<()> {

@@ -5,8 +5,15 @@
 mod checks;
 #[cfg(target_os = "linux")]
 mod setup;
+#[cfg(target_os = "linux")]
+mod timestamps;
 
 fn main() {
     #[cfg(target_os = "linux")]
-    checks::run().expect("a call failed");
+    match std::env::args().nth(1).as_deref() {
+        Some("timestamps") => timestamps::run(),
+        Some("present-waits") => checks::wait_for_each_present(),
+        _ => checks::run(),
+    }
+    .expect("a call failed");
 }

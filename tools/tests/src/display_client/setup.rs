@@ -5,6 +5,7 @@ use std::ptr::{null, null_mut};
 
 use anyhow::{Context, Result};
 use ash::{ext, khr, vk};
+use rustix::time::{ClockId, clock_gettime};
 use x11rb::connection::Connection;
 use x11rb::protocol::xproto::{ConnectionExt, ImageFormat, WindowClass};
 use x11rb::rust_connection::RustConnection;
@@ -12,6 +13,72 @@ use x11rb::rust_connection::RustConnection;
 /// An odd width, so that the driver pads each row.
 const EXTENT: vk::Extent2D = vk::Extent2D { width: 75, height: 50 };
 pub const IMAGES: u32 = 5;
+
+/// Nanoseconds on the clock of the layer's record.
+pub fn now() -> u64 {
+    let time = clock_gettime(ClockId::Monotonic);
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+}
+
+/// A timeline semaphore that holds work back until the CPU signals it.
+pub struct Gate {
+    device: ash::Device,
+    semaphore: vk::Semaphore,
+}
+
+impl Gate {
+    pub fn new(device: &ash::Device) -> Result<Self> {
+        let mut kind =
+            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
+        // SAFETY: the device is live.
+        let semaphore = unsafe { device.create_semaphore(&info, None) }?;
+        Ok(Self { device: device.clone(), semaphore })
+    }
+
+    /// Submits work that starts once the gate is open to `value`. Even values go through
+    /// `vkQueueSubmit`, and odd ones through `vkQueueSubmit2`.
+    ///
+    /// # Safety
+    /// The arguments are valid for a submit.
+    pub unsafe fn submit_behind(
+        &self,
+        value: u64,
+        queue: vk::Queue,
+        commands: &[vk::CommandBuffer],
+        fence: vk::Fence,
+    ) -> Result<()> {
+        if value.is_multiple_of(2) {
+            let (semaphores, values) = ([self.semaphore], [value]);
+            let mut values =
+                vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&values);
+            let info = vk::SubmitInfo::default()
+                .wait_semaphores(&semaphores)
+                .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
+                .command_buffers(commands)
+                .push_next(&mut values);
+            // SAFETY: the caller's promise.
+            return Ok(unsafe { self.device.queue_submit(queue, &[info], fence) }?);
+        }
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(self.semaphore)
+            .value(value)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)];
+        let wrap = |&commands| vk::CommandBufferSubmitInfo::default().command_buffer(commands);
+        let commands: Vec<_> = commands.iter().map(wrap).collect();
+        let info =
+            vk::SubmitInfo2::default().wait_semaphore_infos(&waits).command_buffer_infos(&commands);
+        // SAFETY: the caller's promise.
+        Ok(unsafe { self.device.queue_submit2(queue, &[info], fence) }?)
+    }
+
+    /// The values must rise.
+    pub fn open(&self, value: u64) -> Result<()> {
+        let info = vk::SemaphoreSignalInfo::default().semaphore(self.semaphore).value(value);
+        // SAFETY: only the CPU signals the semaphore.
+        Ok(unsafe { self.device.signal_semaphore(&info) }?)
+    }
+}
 
 pub struct Window {
     pub x: RustConnection,
@@ -100,13 +167,17 @@ impl Driver {
             .map(|it| it.as_ptr());
         let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
         let mut id = vk::PhysicalDevicePresentIdFeaturesKHR::default().present_id(true);
-        let mut core = vk::PhysicalDeviceVulkan12Features::default().timeline_semaphore(true);
+        let mut core = vk::PhysicalDeviceVulkan12Features::default()
+            .timeline_semaphore(true)
+            .host_query_reset(true);
+        let mut newer = vk::PhysicalDeviceVulkan13Features::default().synchronization2(true);
         let mut wait = vk::PhysicalDevicePresentWaitFeaturesKHR::default().present_wait(true);
         let info = vk::DeviceCreateInfo::default()
             .queue_create_infos(&queues)
             .enabled_extension_names(&names)
             .push_next(&mut id)
             .push_next(&mut core)
+            .push_next(&mut newer)
             .push_next(&mut wait);
         // SAFETY: the device offers all of this.
         let device = unsafe { self.instance.create_device(self.gpu, &info, None) }?;

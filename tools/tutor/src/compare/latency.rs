@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::bench::{Bench, progress_bar};
 use super::results::{Lag, Results, Row, median};
-use crate::display::{Layer, Record, Settings, Wait};
+use crate::display::{Layer, PresentWait, Record, Settings, Wait};
 use crate::process;
 use crate::program::Program;
 use crate::setup::{self, Part};
@@ -104,7 +104,7 @@ fn cases(displays: &[Option<Settings>], chosen: &[Program]) -> Result<Vec<Case>>
         }
         add(LOW_LATENCY, &low_latency, "", display);
         if let Some(settings) = display {
-            let without = Settings { present_wait: false, ..settings };
+            let without = Settings { present_wait: PresentWait::None, ..settings };
             add("low-latency by the clock", &low_latency, "", Some(without));
         }
     }
@@ -185,7 +185,7 @@ fn row(case: &Case, reports: &[Value]) -> Row {
             present_mode: mode.to_owned(),
             refresh_hz: last["refresh_hz"].as_f64(),
             images,
-            present_wait: case.display.is_none_or(|it| it.present_wait),
+            present_wait: case.display.is_none_or(|display| display.present_wait.is_offered()),
             input_to_screen_ms: median(all("/lag")),
         }),
         ..Row::of(display, &label, &Vec::from_iter(all("/interval")))

@@ -38,13 +38,24 @@ pub struct Survey {
 #[derive(Deserialize)]
 pub struct Device {
     pub name: String,
-    pub kind: String,
+    pub kind: DeviceKind,
     pub lacks: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DeviceKind {
+    Discrete,
+    Integrated,
+    Virtual,
+    Software,
+    #[serde(other)]
+    Other,
 }
 
 impl std::fmt::Display for Device {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} ({})", self.name, self.kind)?;
+        write!(f, "{} ({})", self.name, format!("{:?}", self.kind).to_lowercase())?;
         self.lacks.iter().try_for_each(|gap| write!(f, ": lacks {gap}"))
     }
 }
@@ -75,7 +86,7 @@ impl Survey {
         match part {
             Part::Loader => self.loader.is_some(),
             Part::Driver => usable.next().is_some(),
-            Part::SoftwareDriver => usable.any(|device| device.kind == "software"),
+            Part::SoftwareDriver => usable.any(|device| device.kind == DeviceKind::Software),
             Part::WindowLibraries => self.display.missing.is_empty(),
             Part::X11Libraries => self.display.missing_for_x11.is_empty(),
             Part::Layer => self.layer.is_some(),
