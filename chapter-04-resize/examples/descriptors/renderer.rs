@@ -322,12 +322,10 @@ fn allocate_set(
     pool: vk::DescriptorPool,
     layout: vk::DescriptorSetLayout,
 ) -> Result<vk::DescriptorSet> {
-    let (layouts, mut set) = ([layout], vk::DescriptorSet::null());
+    let layouts = [layout];
     let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
-    // The raw function, because ash's wrapper would allocate a `Vec` in every frame.
-    let allocate = gpu.device.fp_v1_0().allocate_descriptor_sets;
-    // SAFETY: the pool and the layout are live, and `set` has room for the one handle.
-    Ok(unsafe { allocate(gpu.device.handle(), &info, &mut set) }.result_with_success(set)?)
+    // SAFETY: the pool and the layout are live. Resetting the pool frees the set.
+    unsafe { Ok(gpu.device.allocate_descriptor_sets(&info)?[0]) }
 }
 
 fn create_fence(gpu: &Gpu, name: &str) -> Result<vk::Fence> {

@@ -167,7 +167,8 @@ fn a_trace_stops_at_its_cap() {
     assert!(text.matches("\"render\"").count() == 10_000 && text.contains("\"truncated\":true"));
 }
 
-for_each_program!(slow allocates_nothing_in_a_steady_frame);
+// The runner and the instruments are the same code in the variations.
+for_each_program!(slow allocates_nothing_in_a_steady_frame: one "1", two "2", three "3", four "4");
 fn allocates_nothing_in_a_steady_frame(name: &str) {
     let main = include_str!("counting_main.txt");
     let binary = edited(&format!("counting-{name}"), name, "main.rs", |_| main.to_owned());
@@ -179,9 +180,7 @@ fn allocates_nothing_in_a_steady_frame(name: &str) {
         early.parse::<u64>().unwrap() > 0,
         "start-up allocates, so the counter must have moved"
     );
-    // A frame in which `descriptors` makes a new texture is not a steady one.
-    let expected: Vec<_> = (60..399).step_by(30).filter(|_| name == "descriptors").collect();
-    assert_eq!(late, format!("{expected:?}"));
+    assert_eq!(late, "[]", "these frames allocated");
 }
 
 #[test]
