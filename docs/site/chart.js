@@ -8,6 +8,7 @@
  * @property {string} id Different for each chart of a page.
  * @property {Lanes} lanes
  * @property {number | null} refreshMs
+ * @property {number} deadlineMs How long before a refresh its frame must be finished.
  * @property {string} noDisplay What to say if the display lane is empty.
  * @property {TimedFrame[]} frames From the frame at the left edge onwards.
  * @property {number} spanMs
@@ -135,12 +136,22 @@ const SimChart = (() => {
    * @param {View} view
    * @param {Scale} scale
    */
-  function drawRefreshes({ refreshMs }, scale) {
+  function drawRefreshes({ refreshMs, deadlineMs }, scale) {
     if (refreshMs === null || scale.x(refreshMs) - scale.x(0) < 4) return [];
     const lines = [];
-    for (let n = Math.ceil(scale.start / refreshMs); n * refreshMs < scale.end; n++) {
-      const d = `M${scale.x(n * refreshMs) - 0.5} ${TOP.display - 5}v${LANE + 10}`;
-      lines.push(svg("path", { class: "sim-refresh", d }));
+    for (let n = Math.ceil(scale.start / refreshMs); n * refreshMs - deadlineMs < scale.end; n++) {
+      const refresh = n * refreshMs;
+      const deadline = refresh - deadlineMs;
+      const refreshX = scale.x(refresh) - 0.5;
+      if (refresh < scale.end) {
+        const d = `M${refreshX} ${TOP.display - 5}v${LANE + 10}`;
+        lines.push(svg("path", { class: "sim-refresh", d }));
+      }
+      // Down across the GPU lane, and then along to the refresh that it belongs to.
+      if (deadlineMs > 0 && deadline >= scale.start) {
+        const d = `M${scale.x(deadline)} ${TOP.gpu - 3}V${TOP.display - 3}H${refreshX}`;
+        lines.push(svg("path", { class: "sim-deadline", d }));
+      }
     }
     return lines;
   }

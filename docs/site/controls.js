@@ -11,6 +11,9 @@ const SimControls = (() => {
   const CALLS = ["acquire", "present", "submit", "fence"];
   const STARTS = /** @type {const} */ (["early", "late"]);
   const SPANS_MS = [2, 10, 25, 50, 100, 200, 500, 1000, 2000, 5000];
+  const LOAD = { min: 0.1, max: 40, step: 0.1 };
+  /** How far a trace or an address can stretch the sliders of the CPU and the GPU. */
+  const LONGEST_LOAD_MS = 10_000;
   /** Otherwise, after Back, the browser moves a control to its old value and tells nobody. */
   const UNRESTORED = { autocomplete: "off" };
 
@@ -52,13 +55,18 @@ const SimControls = (() => {
     };
   }
 
+  /**
+   * The nearest time that the sliders of the CPU and the GPU can show.
+   * @param {number} ms
+   */
+  const nearestLoad = (ms) => Math.min(LONGEST_LOAD_MS, Math.max(LOAD.min, Number(ms.toFixed(1))));
+
   function create() {
-    const load = { min: 0.1, max: 40, step: 0.1 };
     const ms = (/** @type {number} */ value) => `${value.toFixed(1)} ms`;
     const share = (/** @type {number} */ value) => `±${Math.round(value * 100)}%`;
     const sliders = {
-      cpuMs: slider("sim-cpu", "CPU time", load, ms),
-      gpuMs: slider("sim-gpu", "GPU time", load, ms),
+      cpuMs: slider("sim-cpu", "CPU time", LOAD, ms),
+      gpuMs: slider("sim-gpu", "GPU time", LOAD, ms),
       jitter: slider("sim-jitter", "Jitter", { min: 0, max: 1, step: 0.01 }, share),
       slots: slider("sim-slots", "Slots", { min: 1, max: 8, step: 1 }, String),
       images: slider("sim-images", "Swapchain images", { min: 2, max: 8, step: 1 }, String),
@@ -67,6 +75,12 @@ const SimControls = (() => {
         "Refresh rate",
         { min: 30, max: 240, step: 1 },
         (hz) => `${hz} Hz`,
+      ),
+      deadline: slider(
+        "sim-deadline",
+        "Deadline",
+        { min: 0, max: 0.95, step: 0.01 },
+        (value) => `${value.toFixed(2)} refresh`,
       ),
     };
     const names = /** @type {(keyof typeof sliders)[]} */ (Object.keys(sliders));
@@ -78,7 +92,6 @@ const SimControls = (() => {
       "Time shown",
       SPANS_MS.map((it) => `${it} ms`),
     );
-    span.select.value = "100 ms";
 
     /** @returns {Settings} */
     const read = () => ({
@@ -88,6 +101,7 @@ const SimControls = (() => {
       slots: sliders.slots.input.valueAsNumber,
       images: sliders.images.input.valueAsNumber,
       refreshHz: sliders.refreshHz.input.valueAsNumber,
+      deadline: sliders.deadline.input.valueAsNumber,
       mode: MODES[mode.select.selectedIndex],
       waitsIn: CALLS[waitsIn.select.selectedIndex],
       start: STARTS[start.select.selectedIndex],
@@ -95,20 +109,22 @@ const SimControls = (() => {
 
     /** Shows each value, and disables what the mode ignores. */
     function show() {
-      const { images, refreshHz } = sliders;
+      const { images, refreshHz, deadline } = sliders;
       for (const name of names) sliders[name].show();
       images.input.disabled = read().mode === "offscreen";
       refreshHz.input.disabled = SimModel.refreshMs(read()) === null;
+      deadline.input.disabled = refreshHz.input.disabled;
       waitsIn.select.disabled = start.select.disabled = read().mode !== "fifo";
       if (images.input.disabled) images.show(`${SimModel.OFFSCREEN_IMAGES}`);
       if (refreshHz.input.disabled) refreshHz.show("unused");
+      if (deadline.input.disabled) deadline.show("unused");
     }
 
     /** @param {Settings} settings */
     function write(settings) {
       // A trace from a slow machine stretches the sliders.
-      sliders.cpuMs.input.max = `${Math.max(load.max, Math.ceil(settings.cpuMs))}`;
-      sliders.gpuMs.input.max = `${Math.max(load.max, Math.ceil(settings.gpuMs))}`;
+      sliders.cpuMs.input.max = `${Math.max(LOAD.max, Math.ceil(settings.cpuMs))}`;
+      sliders.gpuMs.input.max = `${Math.max(LOAD.max, Math.ceil(settings.gpuMs))}`;
       for (const name of names) sliders[name].input.valueAsNumber = settings[name];
       mode.select.value = settings.mode;
       waitsIn.select.value = settings.waitsIn;
@@ -117,12 +133,26 @@ const SimControls = (() => {
     }
 
     /**
-     * Zooms out, if need be, until this much time is shown.
+     * @param {keyof Settings} name
+     * @param {string} text
+     * @returns {string | number | null} The value, or null if that control has no such value.
+     */
+    function parse(name, text) {
+      if (name === "mode") return MODES.find((choice) => choice === text) ?? null;
+      if (name === "waitsIn") return CALLS.find((choice) => choice === text) ?? null;
+      if (name === "start") return STARTS.find((choice) => choice === text) ?? null;
+      const { min, max } = sliders[name].input;
+      const most = name === "cpuMs" || name === "gpuMs" ? LONGEST_LOAD_MS : Number(max);
+      const value = Number(text);
+      return Number(min) <= value && value <= most ? value : null;
+    }
+
+    /**
+     * Shows the shortest time in the menu that is at least this long, or else the longest.
      * @param {number} leastMs
      */
-    function widenSpan(leastMs) {
-      const tooShort = SPANS_MS.slice(0, -1).filter((it) => it < leastMs).length;
-      span.select.selectedIndex = Math.max(span.select.selectedIndex, tooShort);
+    function setSpan(leastMs) {
+      span.select.selectedIndex = SPANS_MS.slice(0, -1).filter((each) => each < leastMs).length;
     }
 
     const parts = [...Object.values(sliders), mode, waitsIn, start, span].map((part) => part.element);
@@ -133,8 +163,8 @@ const SimControls = (() => {
     );
     element.addEventListener("input", show);
     const spanMs = () => SPANS_MS[span.select.selectedIndex];
-    return { element, read, write, spanMs, widenSpan };
+    return { element, read, write, parse, spanMs, setSpan };
   }
 
-  return { create, slider };
+  return { create, slider, nearestLoad };
 })();

@@ -1,4 +1,5 @@
 // Turns frames into the bars of the CPU, GPU and display lanes. Pure.
+/* global SimModel */
 /* exported SimLanes */
 "use strict";
 
@@ -8,9 +9,6 @@
  */
 
 const SimLanes = (() => {
-  /** Anything shorter is rounding, not an event. */
-  const INSTANT = 1e-6;
-
   /** @param {TimedFrame[]} frames */
   function cpuBars(frames) {
     /** @type {Bar[]} */
@@ -65,7 +63,7 @@ const SimLanes = (() => {
    * @returns {Lanes}
    */
   function build(frames, refreshMs) {
-    const lasts = (/** @type {Bar} */ bar) => bar.end - bar.start > INSTANT;
+    const lasts = (/** @type {Bar} */ bar) => bar.end - bar.start > SimModel.INSTANT_MS;
     return {
       cpu: cpuBars(frames).filter(lasts),
       gpu: gpuBars(frames).filter(lasts),

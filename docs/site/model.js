@@ -17,6 +17,8 @@
  * @property {number} slots
  * @property {number} images At least 2. Ignored offscreen.
  * @property {number} refreshHz Used by fifo and mailbox.
+ * @property {number} deadline The share of a refresh by which a frame must be finished before the
+ *   refresh that shows it. From 0 to 0.95. Used by fifo and mailbox.
  * @property {PresentMode} mode
  * @property {Call} waitsIn Where the CPU waits for the display. Used by fifo.
  * @property {"early" | "late"} start When a frame starts. Used by fifo.
@@ -39,9 +41,9 @@ const SimModel = (() => {
   const FRAMES = WARM_UP + 2000;
   const OFFSCREEN_IMAGES = 3;
   /** As in `low-latency`: the share of a refresh by which a late frame aims to be early. */
-  const MARGIN = 1 / 8;
-  /** As in `low-latency`: the share of a refresh that the work and the margin must fit in. */
-  const ROOM = 0.9;
+  const MARGIN = 0.1;
+  /** A shorter time than this is a rounding error, not an event. */
+  const INSTANT_MS = 1e-6;
 
   /**
    * A repeatable stream of numbers between 0 and 1 (a Lehmer generator).
@@ -62,6 +64,14 @@ const SimModel = (() => {
   }
 
   /**
+   * How long before a refresh the compositor takes the frame for that refresh.
+   * @param {Settings} settings
+   */
+  function deadlineMs(settings) {
+    return settings.deadline * (refreshMs(settings) ?? 0);
+  }
+
+  /**
    * Decides when a frame is shown. A frame that is replaced while it waits loses its own `shown`.
    * @param {Settings} settings
    * @param {TimedFrame} frame
@@ -75,7 +85,7 @@ const SimModel = (() => {
     frame.shown = finished;
     if (period !== null) {
       // Whole refreshes, with an allowance, so that rounding never makes a frame miss one.
-      const refresh = Math.ceil(finished / period - 1e-9);
+      const refresh = Math.ceil((finished + deadlineMs(settings) - INSTANT_MS) / period);
       const taken = Math.round((previous?.shown ?? -Infinity) / period);
       frame.shown = period * (settings.mode === "fifo" ? Math.max(refresh, taken + 1) : refresh);
       if (previous && settings.mode === "mailbox" && refresh === taken) {
@@ -87,14 +97,21 @@ const SimModel = (() => {
   }
 
   /**
-   * How long before a refresh a frame starts, or null if it starts as early as it can.
-   * Frames that do not fit in one refresh must overlap, or the frame rate would fall.
+   * How long before its refresh a frame starts, or null if it starts as early as it can.
+   * The lead may be longer than a refresh. A frame then starts before the last one is shown.
    * @param {Settings} settings
    */
-  function leadMs({ mode, start, cpuMs, gpuMs, jitter, refreshHz }) {
-    const period = 1000 / refreshHz;
-    const lead = (cpuMs + gpuMs) * (1 + jitter) + MARGIN * period;
-    return mode === "fifo" && start === "late" && lead < ROOM * period ? lead : null;
+  function leadMs(settings) {
+    if (settings.mode !== "fifo" || settings.start !== "late") return null;
+    const period = 1000 / settings.refreshHz;
+    const longestCpu = settings.cpuMs * (1 + settings.jitter);
+    const longestGpu = settings.gpuMs * (1 + settings.jitter);
+    const work = longestCpu + longestGpu;
+    // With one slot, the CPU and the GPU take turns. With more, they overlap.
+    const longestFrame = settings.slots === 1 ? work : Math.max(longestCpu, longestGpu);
+    // A program that cannot keep up with the display has no time to sleep.
+    if (longestFrame > period) return null;
+    return work + deadlineMs(settings) + MARGIN * period;
   }
 
   /**
@@ -125,10 +142,14 @@ const SimModel = (() => {
       const cpu = [];
       /** @type {(kind: CpuStep["kind"], end: number) => void} */
       const until = (kind, end) => {
-        if (end > now) cpu.push({ kind, start: now, end: (now = end) });
+        if (end - now > INSTANT_MS) cpu.push({ kind, start: now, end });
+        now = Math.max(now, end);
       };
 
-      if (lead !== null) until("sleep", (previous?.shown ?? 0) + 1000 / settings.refreshHz - lead);
+      if (lead !== null) {
+        const aimedAt = (previous?.shown ?? 0) + 1000 / settings.refreshHz;
+        until("sleep", aimedAt - lead);
+      }
       const input = now;
       until("fence wait", fences[slot]);
       if (waitsIn === "acquire") until("acquire wait", imageFree);
@@ -150,5 +171,5 @@ const SimModel = (() => {
     return frames;
   }
 
-  return { WARM_UP, OFFSCREEN_IMAGES, random, refreshMs, leadMs, simulate };
+  return { WARM_UP, OFFSCREEN_IMAGES, INSTANT_MS, random, refreshMs, deadlineMs, leadMs, simulate };
 })();

@@ -10,6 +10,7 @@
  * @property {number} warmUp How many frames to leave out of the figures.
  * @property {number} slots
  * @property {number | null} refreshMs
+ * @property {number} deadlineMs
  * @property {string} noDisplay Why there is no display lane, if there is none.
  */
 
@@ -39,7 +40,7 @@ const SimPanel = (() => {
    * @param {Run} run
    * @param {Lanes} lanes
    */
-  function drawLegend({ slots, refreshMs }, { cpu, gpu }) {
+  function drawLegend({ slots, refreshMs, deadlineMs }, { cpu, gpu }) {
     const gaps = new Set(
       [...cpu, ...gpu].filter((bar) => bar.kind !== "work").map((bar) => bar.kind),
     );
@@ -54,6 +55,7 @@ const SimPanel = (() => {
         .sort()
         .map((kind) => html("span", {}, swatch(`sim-${kind.replace(" ", "-")}`), kind)),
       ...(refreshMs === null ? [] : [html("span", {}, swatch("sim-line"), "refresh")]),
+      ...(deadlineMs === 0 ? [] : [html("span", {}, swatch("sim-dashes"), "deadline")]),
     ];
   }
 
@@ -93,12 +95,11 @@ const SimPanel = (() => {
       const width = chart.clientWidth;
       if (!current || !width) return;
       const { lanes, run } = current;
-      const { refreshMs, noDisplay } = run;
+      const { refreshMs, deadlineMs, noDisplay } = run;
       const frames = run.frames.slice(scroll.input.valueAsNumber);
       scroll.show();
-      chart.replaceChildren(
-        SimChart.draw({ id, lanes, refreshMs, noDisplay, frames, width, spanMs: spanMs() }),
-      );
+      const view = { id, lanes, refreshMs, deadlineMs, noDisplay, frames, width, spanMs: spanMs() };
+      chart.replaceChildren(SimChart.draw(view));
     }
 
     /** @param {Run} run */
@@ -122,10 +123,13 @@ const SimPanel = (() => {
     // A click on the lanes puts the focus here, and then the arrow keys move through the frames.
     element.addEventListener("keydown", ({ target, key, altKey }) => {
       const step = Number(key === "ArrowRight") - Number(key === "ArrowLeft");
-      if (target === element && step && !altKey) scrollTo(scroll.input.valueAsNumber + step);
+      if (target !== element || !step || altKey) return;
+      scroll.input.valueAsNumber += step;
+      scroll.input.dispatchEvent(new Event("input", { bubbles: true }));
     });
     new ResizeObserver(redraw).observe(chart);
-    return { element, show, redraw, scrollTo };
+    const position = () => scroll.input.valueAsNumber;
+    return { element, show, redraw, scrollTo, position };
   }
 
   return { create };

@@ -1,30 +1,116 @@
-// mdBook's search ignores words such as "a", yet highlights them. This takes them out again.
-/* global elasticlunr */
+// Adds to mdBook's search: it finds a call or a result by any of its names, and takes pasted text.
+/* global BookNames, SimDom, elasticlunr */
 "use strict";
 
+/**
+ * @typedef {object} Mention One name in one section of the book.
+ * @property {Section} section
+ * @property {string} spelling
+ * @property {string} key
+ * @property {number} at Where it is in the section's body.
+ */
+
 (() => {
-  const results = document.getElementById("mdbook-searchresults");
-  if (!results) return;
+  const box = document.querySelector("input#mdbook-searchbar");
+  const list = document.getElementById("mdbook-searchresults");
+  if (!(box instanceof HTMLInputElement) || !list) return;
 
-  /** @param {Element} result */
-  function tidy(result) {
-    const link = result.querySelector("a");
-    if (!link) return;
-    const url = new URL(link.href);
-    const typed = url.searchParams.get("highlight")?.toLowerCase().split(" ") ?? [];
-    const words = typed.filter((word) => word && elasticlunr.stopWordFilter(word));
-    // mdBook does not read the "+" that URLSearchParams would write for a space.
-    url.search = `highlight=${encodeURIComponent(words.join(" "))}`;
-    link.href = url.href;
+  /** How many characters a result shows on each side of a name. */
+  const CONTEXT = 90;
 
-    const stems = words.map((word) => elasticlunr.stemmer(word));
-    for (const hit of result.querySelectorAll("em")) {
-      const stem = elasticlunr.stemmer(hit.textContent.toLowerCase());
-      if (!stems.some((it) => stem.startsWith(it))) hit.replaceWith(...hit.childNodes);
-    }
+  const searchWords = elasticlunr.Index.prototype.search;
+  /** @type {Mention[] | null} In the order of the book. They are collected at the first search. */
+  let allMentions = null;
+  /** @type {string[]} How the book spells the names in the last query. */
+  let spellings = [];
+
+  /** @param {Section} section */
+  const isSideBySide = (section) => window.search.doc_urls[Number(section.id)].startsWith("diffs/");
+
+  /**
+   * @param {SearchIndex} index
+   * @param {string} key It may be the start of a name that is still being typed.
+   */
+  function mentionsOf(index, key) {
+    allMentions ??= Object.values(index.documentStore.docs).flatMap((section) =>
+      BookNames.namesIn(section.body).map((name) => ({ section, ...name })),
+    );
+    const exact = allMentions.filter((mention) => mention.key === key);
+    return exact.length > 0 ? exact : allMentions.filter((mention) => mention.key.startsWith(key));
   }
 
-  new MutationObserver(() => [...results.children].forEach(tidy)).observe(results, {
+  /**
+   * A result that shows the text around the name.
+   * @param {Mention} mention
+   * @returns {SearchResult}
+   */
+  function resultFor({ section, spelling, at }) {
+    const before = section.body.slice(0, at);
+    const after = section.body.slice(at + spelling.length);
+    const start = before.length > CONTEXT ? before.slice(-CONTEXT).replace(/^\S*/, "") : before;
+    const end = after.length > CONTEXT ? after.slice(0, CONTEXT).replace(/\S*$/, "") : after;
+    return { ref: section.id, doc: { ...section, body: start + spelling + end } };
+  }
+
+  /**
+   * @this {SearchIndex}
+   * @param {string} query
+   * @param {object} options
+   */
+  function search(query, options) {
+    const mentions = BookNames.namesIn(query).flatMap((name) => mentionsOf(this, name.key));
+    spellings = [...new Set(mentions.map((mention) => mention.spelling))];
+
+    // Sections that have a name come first. The book teaches a name where it first uses it, so
+    // they keep the order of the book, unless other words in the query rank them.
+    const byWords = searchWords.call(this, query, options);
+    const withName = new Set(mentions.map((mention) => mention.section.id));
+    const isOneWord = query.match(/\w+/g)?.length === 1;
+    const byBoth = isOneWord ? [] : byWords.filter((result) => withName.has(result.ref));
+
+    /** @type {Map<string, SearchResult>} */
+    const bySection = new Map();
+    for (const result of [...byBoth, ...mentions.map(resultFor), ...byWords]) {
+      if (!bySection.has(result.ref)) bySection.set(result.ref, result);
+    }
+    // The side-by-side pages repeat whole programs. They count only for what no other page has.
+    const explained = [...bySection.values()].filter((result) => !isSideBySide(result.doc));
+    return explained.length > 0 ? explained : [...bySection.values()];
+  }
+
+  /**
+   * Highlights the words that were found, in a result and on the page that it leads to.
+   * mdBook would highlight the typed words: "a", which it ignored, but no other spelling.
+   * @param {Element} result
+   */
+  function highlight(result) {
+    const link = result.querySelector("a");
+    const teaser = result.querySelector(".teaser");
+    if (!link || !teaser) return;
+    const url = new URL(link.href);
+    const typed = url.searchParams.get("highlight")?.toLowerCase().match(/[\w-]+/g) ?? [];
+    const wanted = typed.filter((word) => elasticlunr.stopWordFilter(word));
+    const pieces = wanted.flatMap((word) => word.match(/\w+/g) ?? []);
+    const stems = pieces.map((piece) => elasticlunr.stemmer(piece));
+
+    const words = new Set([...wanted, ...spellings]);
+    const parts = teaser.textContent.split(/(\w+)/).map((part) => {
+      const stem = elasticlunr.stemmer(part.toLowerCase());
+      if (!words.has(part) && !stems.some((start) => stem.startsWith(start))) return part;
+      // "freezing" finds "freezes", which the page must then mark. "--cpu-ms" must not mark "ms".
+      if (!pieces.some((piece) => part.toLowerCase().startsWith(piece))) words.add(part);
+      return SimDom.html("em", {}, part);
+    });
+    teaser.replaceChildren(...parts);
+    // mdBook does not read the "+" that URLSearchParams would write for a space.
+    url.search = `highlight=${encodeURIComponent([...words].join(" "))}`;
+    link.href = url.href;
+  }
+
+  elasticlunr.Index.prototype.search = search;
+  new MutationObserver(() => [...list.children].forEach(highlight)).observe(list, {
     childList: true,
   });
+  // mdBook searches when a key is released. A paste with the mouse releases none.
+  box.addEventListener("input", () => box.dispatchEvent(new KeyboardEvent("keyup")));
 })();

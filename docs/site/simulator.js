@@ -1,15 +1,17 @@
 // Puts the simulator together, on the page that has a place for it.
-/* global SimControls, SimDom, SimModel, SimPanel, SimPresets, SimQueue, SimSummary, SimTrace */
+/* global SimControls, SimDom, SimLesson, SimMemory, SimModel, SimPanel, SimPresets, SimQueue,
+   SimSummary, SimTrace */
 "use strict";
 
 (() => {
   const root = document.getElementById("simulator");
   if (!root) return;
 
-  /** The key under which this tab remembers the settings while another page is open. */
-  const SAVED = "frames-in-flight simulator 1";
   /** A trace opens with at least this many frames in view. */
   const FRAMES_IN_VIEW = 3;
+  const USUAL_SPAN_MS = 100;
+  /** Bars show two digits. Starting here keeps the earlier frames in view from wrapping to 99. */
+  const USUAL_FRAME = SimModel.WARM_UP + 10;
 
   const { html } = SimDom;
   const controls = SimControls.create();
@@ -20,56 +22,88 @@
   const picker = html("input", { id: "sim-file", type: "file" });
   const adopt = html("button", { type: "button" }, "Set the sliders from this trace");
   const message = html("p", { class: "sim-message", role: "status" });
-  const presets = SimPresets.map((preset) => {
-    const button = html("button", { type: "button" }, preset.name);
-    button.addEventListener("click", () => apply(preset.settings, preset.lesson));
-    return { button, settings: preset.settings };
-  });
-  /** @type {Trace | null} */
-  let trace = null;
+  const buttons = new Map(
+    SimPresets.map((preset) => [preset, html("button", { type: "button" }, preset.name)]),
+  );
+  /** The preset that the reader chose last. */
+  let chosen = SimPresets[0];
+  /** @type {Partial<Settings> | null} What the loaded trace would set, if there is a trace. */
+  let fromTrace = null;
   let loads = 0;
 
   function update() {
     const settings = controls.read();
-    const names = /** @type {(keyof Settings)[]} */ (Object.keys(settings));
-    for (const preset of presets) {
-      const isChosen = names.every((name) => preset.settings[name] === settings[name]);
-      preset.button.setAttribute("aria-pressed", `${isChosen}`);
+    for (const [preset, button] of buttons) {
+      button.setAttribute("aria-pressed", `${SimLesson.matches(settings, preset.settings)}`);
     }
+    lesson.textContent = SimLesson.describe(settings, chosen, fromTrace);
     model.show({
       about: "Calculated from the settings above. Nothing here is a measurement.",
       frames: SimModel.simulate(settings),
       warmUp: SimModel.WARM_UP,
       slots: settings.slots,
       refreshMs: SimModel.refreshMs(settings),
+      deadlineMs: SimModel.deadlineMs(settings),
       noDisplay: "none: frames are drawn offscreen",
     });
     limit.textContent = SimQueue.explain(settings);
     measured.redraw();
-    try {
-      sessionStorage.setItem(SAVED, JSON.stringify({ settings, lesson: lesson.textContent }));
-    } catch {
-      // Storage is turned off, so the next visit starts with the first preset.
-    }
   }
 
-  /** @returns {Omit<Preset, "name">} What this tab showed last, or else the first preset. */
-  function opening() {
-    try {
-      return JSON.parse(sessionStorage.getItem(SAVED) ?? "null") ?? SimPresets[0];
-    } catch {
-      return SimPresets[0];
-    }
-  }
-
-  /**
-   * @param {Settings} settings
-   * @param {string} words
-   */
-  function apply(settings, words) {
+  /** @param {Settings} settings */
+  function apply(settings) {
     controls.write(settings);
-    lesson.textContent = words;
     update();
+    writeAddress();
+  }
+
+  /** Puts the chosen preset in the address, and whatever the reader has changed since. */
+  function writeAddress() {
+    const values = new URLSearchParams({ preset: chosen.id });
+    const settings = controls.read();
+    for (const name of SimLesson.namesIn(settings)) {
+      if (settings[name] !== chosen.settings[name]) values.set(name, `${settings[name]}`);
+    }
+    if (controls.spanMs() !== USUAL_SPAN_MS) values.set("spanMs", `${controls.spanMs()}`);
+    if (model.position() !== USUAL_FRAME) values.set("from", `${model.position()}`);
+    if (fromTrace) values.set("traceFrom", `${measured.position()}`);
+    SimMemory.writeAddress(values);
+  }
+
+  function readAddress() {
+    const values = SimMemory.readAddress();
+    /** @type {string[]} */
+    const refused = [];
+    /** @param {string} name */
+    function wholeNumber(name) {
+      const text = values.get(name);
+      if (text === null) return null;
+      if (/^\d{1,9}$/.test(text)) return Number(text);
+      refused.push(name);
+      return null;
+    }
+
+    const named = SimPresets.find((preset) => preset.id === values.get("preset"));
+    if (values.has("preset") && !named) refused.push("preset");
+    chosen = named ?? SimPresets[0];
+    const settings = { ...chosen.settings };
+    for (const name of SimLesson.namesIn(settings)) {
+      const text = values.get(name);
+      if (text === null) continue;
+      const value = controls.parse(name, text);
+      if (value === null) refused.push(name);
+      else Object.assign(settings, { [name]: value });
+    }
+
+    controls.write(settings);
+    controls.setSpan(wholeNumber("spanMs") ?? USUAL_SPAN_MS);
+    update();
+    model.scrollTo(wholeNumber("from") ?? USUAL_FRAME);
+    measured.scrollTo(wholeNumber("traceFrom") ?? measured.position());
+    if (refused.length > 0) {
+      say(`The address had a bad value for ${refused.join(", ")}, which was ignored.`, true);
+      writeAddress();
+    }
   }
 
   /**
@@ -82,49 +116,71 @@
     message.scrollIntoView({ block: "nearest" });
   }
 
-  /** @param {File} file */
-  async function load(file) {
-    const ticket = ++loads;
-    const result = await SimTrace.read(file).catch((/** @type {Error} */ error) => error);
-    // A file chosen later may have been read sooner.
-    if (ticket !== loads) return;
-    if (result instanceof Error) {
-      say(`Could not load ${file.name}. ${result.message}`, true);
-      return;
-    }
-    trace = result;
-    const { program, device, driver, simulatedDisplay, frames, slots, truncated } = trace;
+  /** @param {LoadedTrace} loaded */
+  function showTrace({ fileName, trace }) {
+    const { program, device, driver, simulatedDisplay, frames, slots } = trace;
     const display = simulatedDisplay ? ` The display was simulated: ${simulatedDisplay}.` : "";
-    // The median, since a pause in the run is one very long frame.
-    const gaps = frames.slice(1).map((frame, at) => frame.started - frames[at].started);
-    controls.widenSpan(FRAMES_IN_VIEW * gaps.sort((a, b) => a - b)[gaps.length >> 1]);
-    model.redraw();
+    fromTrace = settingsOf(trace);
     measured.element.hidden = adopt.hidden = false;
     measured.show({
-      about: `${file.name}: ${program} on ${device}, driver ${driver}.${display}`,
+      about: `${fileName}: ${program} on ${device}, driver ${driver}.${display}`,
       frames,
       warmUp: 0,
       slots,
       refreshMs: null,
+      deadlineMs: 0,
       noDisplay: "not recorded in this trace",
     });
     // Before this, the GPU is busy with frames that are not in the trace, and would look idle.
     measured.scrollTo(slots);
+  }
+
+  /**
+   * What a trace says about the settings, as near as the sliders can show it.
+   * @param {Trace} trace
+   * @returns {Partial<Settings>}
+   */
+  function settingsOf({ frames, slots }) {
+    const { cpuMs, gpuMs, jitter } = SimSummary.summarise(frames);
+    return {
+      cpuMs: SimControls.nearestLoad(cpuMs),
+      ...(gpuMs === null ? {} : { gpuMs: SimControls.nearestLoad(gpuMs) }),
+      jitter: Math.min(1, Number(jitter.toFixed(2))),
+      slots,
+      mode: "offscreen",
+    };
+  }
+
+  /** @param {File} file */
+  async function load(file) {
+    const ticket = ++loads;
+    const trace = await SimTrace.read(file).catch((/** @type {Error} */ error) => error);
+    // A file chosen later may have been read sooner.
+    if (ticket !== loads) return;
+    if (trace instanceof Error) {
+      say(`Could not load ${file.name}. ${trace.message}`, true);
+      return;
+    }
+    const { frames, truncated } = trace;
+    // The median, since a pause in the run is one very long frame.
+    const gaps = frames.slice(1).map((frame, at) => frame.started - frames[at].started);
+    const frameMs = gaps.sort((a, b) => a - b)[gaps.length >> 1];
+    controls.setSpan(Math.max(controls.spanMs(), FRAMES_IN_VIEW * frameMs));
+    const loaded = { fileName: file.name, trace };
+    showTrace(loaded);
+    update();
+    writeAddress();
     measured.element.scrollIntoView({ block: "nearest" });
-    say(`Loaded ${truncated ? "the first " : ""}${frames.length} frames from ${file.name}.`);
+    const count = `${truncated ? "the first " : ""}${frames.length}`;
+    const warning = SimMemory.keepTrace(loaded) ? "" : " It is lost when you leave this page.";
+    say(`Loaded ${count} frames from ${file.name}.${warning}`);
   }
 
   function adoptTrace() {
-    if (!trace) return;
-    const before = controls.read();
-    const { cpuMs, gpuMs, jitter } = SimSummary.summarise(trace.frames);
-    const { slots } = trace;
-    apply(
-      { ...before, cpuMs, gpuMs: gpuMs ?? before.gpuMs, jitter, slots, mode: "offscreen" },
-      "These settings come from your trace. Compare the model with the measurement below it.",
-    );
+    if (!fromTrace) return;
+    apply({ ...controls.read(), ...fromTrace });
     const taken =
-      gpuMs === null
+      fromTrace.gpuMs === undefined
         ? "CPU time, jitter and slots. The trace has no GPU time"
         : "CPU time, GPU time, jitter and slots";
     say(
@@ -132,7 +188,17 @@
     );
   }
 
+  for (const [preset, button] of buttons) {
+    button.addEventListener("click", () => {
+      chosen = preset;
+      apply(preset.settings);
+    });
+  }
   controls.element.addEventListener("input", update);
+  for (const part of [controls, model, measured]) {
+    part.element.addEventListener("input", writeAddress);
+  }
+  addEventListener("popstate", readAddress);
   adopt.addEventListener("click", adoptTrace);
   picker.addEventListener("change", () => {
     const file = picker.files?.[0];
@@ -140,21 +206,12 @@
     // Otherwise choosing the same file again, after a new run, would change nothing.
     picker.value = "";
   });
-  // mdBook turns the page on Left and Right, and opens its sidebar on a swipe. Sliders need both.
-  // With a tabindex, a click on any part of the simulator keeps the focus inside it.
-  root.tabIndex = -1;
-  root.addEventListener("keydown", (event) => {
-    if (event.key === "ArrowLeft" || event.key === "ArrowRight") event.stopPropagation();
-  });
+  // mdBook opens its sidebar on a swipe, which is also how a finger moves a slider.
   root.addEventListener("touchstart", (event) => event.stopPropagation(), { passive: true });
 
   measured.element.hidden = adopt.hidden = true;
   root.replaceChildren(
-    html(
-      "div",
-      { class: "sim-row", role: "group", "aria-label": "Presets" },
-      ...presets.map((it) => it.button),
-    ),
+    html("div", { class: "sim-row", role: "group", "aria-label": "Presets" }, ...buttons.values()),
     lesson,
     controls.element,
     limit,
@@ -169,8 +226,7 @@
     message,
     measured.element,
   );
-  const first = opening();
-  apply(first.settings, first.lesson);
-  // Bars show two digits, so starting here keeps the earlier frames in view from wrapping to 99.
-  model.scrollTo(SimModel.WARM_UP + 10);
+  const kept = SimMemory.keptTrace();
+  if (kept) showTrace(kept);
+  readAddress();
 })();

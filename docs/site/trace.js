@@ -17,8 +17,8 @@ const SimTrace = (() => {
   const MAX_MB = 16;
   const MAX_SLOTS = 8;
   const MAX_NAME = 200;
-  /** A submit that takes more microseconds than this is a wait, as in the program's report. */
-  const LONGEST_WORKING_SUBMIT = 1000;
+  /** A submit that takes longer than this is a wait, as in the program's report. */
+  const LONGEST_WORKING_SUBMIT_MS = 1.0;
   const NOT_A_TRACE = "It is not a trace. Make one by running a chapter with --trace FILE.";
   /** @type {Map<unknown, CpuStep["kind"]>} */
   const CPU_STEPS = new Map([
@@ -89,7 +89,7 @@ const SimTrace = (() => {
       };
       frames.set(number, frame);
       const span = { start: ts / 1000, end: (ts + dur) / 1000 };
-      const isWait = step === "submit" && dur > LONGEST_WORKING_SUBMIT;
+      const isWait = step === "submit" && dur / 1000 > LONGEST_WORKING_SUBMIT_MS;
       if (isDisplay) frame[ph === "b" ? "input" : "shown"] = span.start;
       else if (kind) frame.cpu.push({ kind: isWait ? "submit wait" : kind, ...span });
       else frame.gpu = span;

@@ -3,9 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { ALL_THEMES, PAGES, PHONE, ROOT, clipboard, visit } from "./site.mjs";
-
-/** @typedef {import("playwright-core").Page} Page */
+import { ALL_THEMES, PAGES, PHONE, ROOT, chooseTheme, clipboard, inks, visit } from "./site.mjs";
 
 const STEPS = "2-frames-in-flight.html";
 const BESIDE = "diffs/1-2.html";
@@ -20,34 +18,6 @@ test("the site has side-by-side pages", () => {
 
 /** @param {string} path */
 const read = (path) => readFileSync(join(ROOT, path), "utf8").replaceAll("\r\n", "\n");
-
-/**
- * Each run of text in a diff: its ink, its background, and the contrast between them, by WCAG.
- * @param {Page} page
- */
-const inks = (page) =>
-  page.locator(".sbs *, .language-diff *").evaluateAll((elements) => {
-    const light = (/** @type {string} */ colour) => {
-      const [r, g, b] = (colour.match(/[\d.]+/g) ?? [])
-        .map((it) => Number(it) / 255)
-        .map((it) => (it <= 0.04045 ? it / 12.92 : ((it + 0.055) / 1.055) ** 2.4));
-      return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
-    };
-    /** @type {(element: Element) => string} */
-    const behind = (element) => {
-      const own = getComputedStyle(element).backgroundColor;
-      return own.startsWith("rgba") && element.parentElement ? behind(element.parentElement) : own;
-    };
-    return elements.flatMap((element) => {
-      const hasText = [...element.childNodes].some((it) => it.nodeValue?.trim());
-      const gutter = element.hasAttribute("data-gutter") ? ["::before"] : [];
-      return [...(hasText ? [null] : []), ...gutter].map((part) => {
-        const [ink, paper] = [getComputedStyle(element, part).color, behind(element)];
-        const ratio = light(ink) / light(paper);
-        return { text: element.textContent, ink, paper, contrast: Math.max(ratio, 1 / ratio) };
-      });
-    });
-  });
 
 for (const path of diffs) {
   test(`${path} marks words, unfolds by keyboard, and links back to its chapter`, () =>
@@ -72,9 +42,8 @@ for (const path of [STEPS, BESIDE]) {
   test(`${path} has Rust colours, tints, and a contrast of 4.5 in every theme`, () =>
     visit(`${path}?highlight=fence`, {}, async (page) => {
       for (const theme of ALL_THEMES) {
-        await page.locator(`#mdbook-theme-${theme}`).dispatchEvent("click");
-        await page.locator(`html.${theme}`).waitFor();
-        const all = await inks(page);
+        await chooseTheme(page, theme);
+        const all = await inks(page, ".sbs *, .language-diff *");
         assert.deepEqual(all.filter((it) => it.contrast < 4.5).slice(0, 3), [], theme);
         const inkOf = (/** @type {RegExp} */ word) => all.find((it) => word.test(it.text))?.ink;
         const colours = [/^let$/, /^Renderer$/, /^"[^"]*"$/, /^\/\/ /].map(inkOf);
@@ -99,22 +68,43 @@ test("Copy gives a step's new code, without signs or removed lines", () =>
     }
   }));
 
-test("dragging down one column copies only that column", () =>
-  visit(BESIDE, { width: 1600 }, async (page) => {
-    await page.locator(".sbs summary").first().click();
+test("Copy stays under the mouse, and keeps the keyboard's focus", () =>
+  visit("4-resize.html", {}, async (page) => {
+    const button = page.locator(".sbs-bar button").first();
+    await button.scrollIntoViewIfNeeded();
+    const before = await button.boundingBox();
+    await button.click({ position: { x: 3, y: 8 } });
+    assert.deepEqual(await button.boundingBox(), before);
+    assert.equal(await button.innerText(), "Copied");
+
+    for (const each of [button, page.locator(".clip-button").first()]) {
+      await page.evaluate(() => navigator.clipboard.writeText(""));
+      await each.focus();
+      await page.keyboard.press("Enter");
+      assert.notEqual(await clipboard(page), "");
+      assert.ok(await each.evaluate((element) => element === document.activeElement));
+    }
+  }));
+
+test("dragging down one column copies only that column, with the lines in closed folds", () =>
+  visit(BESIDE, { width: 1600, height: 4000 }, async (page) => {
     const folders = ["chapter-01-single-buffered", "chapter-02-frames-in-flight"];
     for (const [side, folder] of folders.entries()) {
       const lines = read(`${folder}/src/renderer.rs`).split("\n");
-      const last = lines.indexOf("pub struct Renderer {");
-      const cells = page.locator(`.sbs :is(.sbs-old, .sbs-new, .sbs-same):nth-child(2n + ${side + 1})`);
-      const [from, to] = [await cells.nth(0).boundingBox(), await cells.nth(last).boundingBox()];
+      const cells = page.locator(`.sbs-line[data-side="${side}"]:visible`);
+      const [first, last] = [cells.first(), cells.last()];
+      const [from, to] = [await first.boundingBox(), await last.boundingBox()];
+      const start = parseInt(`${await first.getAttribute("data-gutter")}`) - 1;
+      const end = parseInt(`${await last.getAttribute("data-gutter")}`);
+      assert.ok(end - start > (await cells.count()), "no fold lies between them");
       assert.ok(from && to);
       await page.mouse.move(from.x + 3, from.y + 5);
       await page.mouse.down();
       await page.mouse.move(to.x + to.width - 9, to.y + 5, { steps: 2 });
       await page.mouse.up();
       await page.keyboard.press("ControlOrMeta+C");
-      assert.equal((await clipboard(page)).trim(), lines.slice(0, last + 1).join("\n"));
+      assert.equal((await clipboard(page)).trim(), lines.slice(start, end).join("\n").trim());
+      await page.locator(".sbs details[open]").first().waitFor({ state: "detached" });
     }
   }));
 

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { PAGES, PHONE, THEMES, assertNoOverflow, visit } from "./site.mjs";
+import { ALL_THEMES, PAGES, PHONE, THEMES } from "./site.mjs";
+import { assertNoOverflow, chooseTheme, inks, pageTurningKeys, visit } from "./site.mjs";
 
 for (const theme of THEMES) {
   test(`a system that prefers ${theme} gets a ${theme} theme`, () =>
@@ -34,6 +35,11 @@ for (const [at, path] of PAGES.entries()) {
         .locator("details")
         .evaluateAll((folds) => folds.forEach((it) => it.setAttribute("open", "")));
       await assertNoOverflow(page);
+      // Only a table of figures may scroll, and it says so.
+      const cutOff = await page
+        .locator(".table-wrapper:not(.table-scrolls)")
+        .evaluateAll((tables) => tables.filter((it) => it.scrollWidth > it.clientWidth).length);
+      assert.equal(cutOff, 0, "a table hides a column");
     }));
 }
 
@@ -55,10 +61,52 @@ test("on a phone, a chart's labels are at least 9 px high, and all of it can be 
     }
   }));
 
-test("on a phone, every link in the troubleshooting tables is on the screen", () =>
-  visit("troubleshooting.html", { width: 390 }, async (page) => {
-    const edges = await page
-      .locator("main td a")
-      .evaluateAll((links) => links.map((it) => it.getBoundingClientRect().right));
-    assert.ok(edges.length > 10 && Math.max(...edges) <= 390, `${edges}`);
+test("a table of words becomes labelled cards on a phone, and a table again in a wide window", () =>
+  visit("what-needs-a-copy.html", { width: 390 }, async (page) => {
+    const table = page.locator("table").first();
+    const label = await table
+      .locator("td:last-child")
+      .first()
+      .evaluate((cell) => getComputedStyle(cell, "::before").content);
+    assert.match(label, /examples/);
+    await page.setViewportSize({ width: 1280, height: 900 });
+    await table.locator("thead").waitFor();
+  }));
+
+test("Right scrolls a wide chart, and turns the page only from the text", () =>
+  visit("how-many-slots.html", { width: 390 }, async (page) => {
+    const keys = await pageTurningKeys(page);
+    const chart = page.locator("main p:has(img[src$='.svg'])").first();
+    // At its foot, since newer mdBook zooms an image that is clicked.
+    const height = await chart.evaluate((element) => element.clientHeight);
+    await chart.click({ position: { x: 20, y: height - 5 } });
+    await page.keyboard.press("ArrowRight");
+    await page.waitForFunction((element) => element?.scrollLeft, await chart.elementHandle());
+    await chart.focus();
+    await page.keyboard.press("ArrowRight");
+    assert.deepEqual(await keys(), []);
+    await page.locator("main p").first().click({ position: { x: 2, y: 8 } });
+    await page.keyboard.press("ArrowRight");
+    assert.deepEqual(await keys(), ["ArrowRight"]);
+  }));
+
+test("the sidebar and the text have a contrast of 4.5 in every theme", () =>
+  visit("simulator.html", {}, async (page) => {
+    await page.addStyleTag({ content: "* { transition: none !important; }" });
+    await page.locator(".searchresults-header").evaluate((header) => header.append("results"));
+    for (const theme of ALL_THEMES) {
+      await chooseTheme(page, theme);
+      const all = await inks(page, ".chapter *, .searchresults-header, main > p, main > p *");
+      assert.ok(all.length > 50);
+      assert.deepEqual(all.filter((it) => it.contrast < 4.5).slice(0, 3), [], theme);
+    }
+  }));
+
+test("the first Tab offers a way past the sidebar, and four more reach the third preset", () =>
+  visit("simulator.html", {}, async (page) => {
+    await page.keyboard.press("Tab");
+    const link = await page.locator(":focus", { hasText: "Skip to the page" }).boundingBox();
+    assert.ok(link && link.y >= 0);
+    for (const key of ["Enter", "Tab", "Tab", "Tab", "Tab"]) await page.keyboard.press(key);
+    assert.equal(await page.locator(":focus").innerText(), "A third slot, GPU-bound");
   }));

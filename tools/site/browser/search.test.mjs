@@ -2,11 +2,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { visit } from "./site.mjs";
+import { vulkanNames } from "./vulkan-names.mjs";
 
 /** @typedef {import("playwright-core").Page} Page */
 
 /**
- * The address of each result, best first.
+ * The address of each result, best first. No key is pressed, as in a paste with the mouse.
  * @param {Page} page
  * @param {string} words
  */
@@ -14,7 +15,6 @@ async function search(page, words) {
   const box = page.locator("#mdbook-searchbar");
   if (!(await box.isVisible())) await page.locator("#mdbook-search-toggle").click();
   await box.fill(words);
-  await box.press("End");
   await page.locator("#mdbook-searchresults-header", { hasText: `'${words}'` }).waitFor();
   const links = page.locator("#mdbook-searchresults a");
   return links.evaluateAll((all) => all.map((it) => /** @type {HTMLAnchorElement} */ (it).href));
@@ -63,4 +63,73 @@ test("no side-by-side page outranks a chapter", () =>
       assert.ok(isDiff.length, words);
       assert.doesNotMatch(`${isDiff}`, /true.*false/, words);
     }
+  }));
+
+test("each call and result in a lesson or a page is found by its C name, and is highlighted", () =>
+  visit("index.html", {}, async (page) => {
+    const names = vulkanNames();
+    assert.equal(names.get("vkQueueSubmit2"), "queue_submit2");
+    assert.equal(names.get("VK_ERROR_OUT_OF_DATE_KHR"), "ERROR_OUT_OF_DATE_KHR");
+    await search(page, "fence");
+    // One visit to the page for all of them, since there are dozens.
+    const highlighted = await page.evaluate(async (queries) => {
+      const box = /** @type {HTMLInputElement} */ (document.getElementById("mdbook-searchbar"));
+      const found = [];
+      for (const query of queries) {
+        box.value = query;
+        box.dispatchEvent(new Event("input"));
+        await new Promise((resolve) => setTimeout(resolve));
+        const hits = document.querySelectorAll("#mdbook-searchresults li:first-child em");
+        found.push([...hits].map((hit) => hit.textContent));
+      }
+      return found;
+    }, [...names.keys()]);
+    const missing = [...names].filter(([cName, rustName], at) => {
+      const spellsIt = (/** @type {string} */ hit) => cName.includes(hit) || rustName.includes(hit);
+      // `queue_submit2` counts for `vkQueueSubmit`.
+      const bare = highlighted[at].map((hit) => hit.replace(/2$/, ""));
+      return !bare.some(spellsIt);
+    });
+    assert.deepEqual(missing, []);
+  }));
+
+/** A name, and the page that teaches it. */
+const TAUGHT_IN = {
+  VK_ERROR_OUT_OF_DATE_KHR: "vulkan-calls",
+  VK_SUBOPTIMAL_KHR: "vulkan-calls",
+  vkAcquireNextImageKHR: "vulkan-calls",
+  "vkQueueSubmit2()": "1-single-buffered",
+  vkQueueSubmit: "1-single-buffered",
+  vkResetCommandPool: "3-per-frame-pools",
+  vkDeviceWaitIdle: "4-resize",
+  vkdevicewait: "4-resize",
+  vkWaitSemaphores: "timeline",
+  vkWaitForPresentKHR: "low-latency",
+  "vkWaitSemaphores in each frame": "timeline",
+};
+
+test("one of the first three results for a C name is in the page that teaches it", () =>
+  visit("index.html", {}, async (page) => {
+    for (const [name, lesson] of Object.entries(TAUGHT_IN)) {
+      const best = (await search(page, name)).slice(0, 3);
+      assert.ok(best.some((address) => address.includes(`/${lesson}.html`)), `${name}: ${best}`);
+    }
+  }));
+
+test("a call that only a side-by-side page has is shown there, unfolded and in view", () =>
+  visit("index.html", {}, async (page) => {
+    await page.goto((await search(page, "vkAllocateCommandBuffers"))[0]);
+    const hit = page.locator("main mark", { hasText: "allocate_command_buffers" }).first();
+    const box = await hit.boundingBox();
+    assert.ok(await hit.isVisible());
+    assert.ok(box && box.y > 0 && box.y < 900, `${box?.y}`);
+  }));
+
+test("a hit opens its answer, and no answer in another section", () =>
+  visit("1-single-buffered.html?highlight=CPU#exercises", {}, async (page) => {
+    const later = page.locator("#exercises ~ details:has(mark)");
+    const opened = page.locator("details[open]");
+    assert.ok((await later.count()) > 0);
+    assert.ok((await page.locator("details:has(mark)").count()) > (await later.count()));
+    assert.deepEqual(await opened.allTextContents(), await later.allTextContents());
   }));

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 import { madeUpTrace } from "../made-up-trace.mjs";
-import { PHONE, ROOT, THEMES, assertNoOverflow, visit } from "./site.mjs";
+import { PHONE, ROOT, THEMES, assertNoOverflow, pageTurningKeys, visit } from "./site.mjs";
 
 /** @typedef {import("playwright-core").Page} Page */
 
@@ -111,23 +111,79 @@ test("the place to wait and a late start change the lanes, the lag and what limi
     assert.equal(lags.size, 4);
     await page.getByLabel("Start each frame").selectOption("late");
     assert.ok((await bars("sleep")) && parseFloat((await figures(page))[3]) < 1000 / 60);
-    assert.ok(await page.getByText("Starting late keeps the queue empty").isVisible());
+    assert.ok(await page.getByText("so no queue builds up").isVisible());
   }));
 
-test("after Back, the sliders, the figures and the lesson are those of the chosen preset", () =>
+test("the deadline is drawn before each refresh, and adds its own length to a late start's lag", () =>
+  simulator(async (page) => {
+    await press(page, "Start late");
+    assert.equal(await page.locator(".sim-deadline").count(), 0);
+    assert.equal((await figures(page))[3], "7.7 ms");
+    await page.getByLabel("Deadline").fill("0.6");
+    assert.equal((await figures(page))[3], "17.7 ms");
+    const refreshes = await page.locator(".sim-refresh").evaluateAll(edges);
+    const deadlines = await page.locator(".sim-deadline").evaluateAll(edges);
+    const period = refreshes[1].left - refreshes[0].left;
+    const own = deadlines.find(({ right }) => Math.abs(right - refreshes[1].left) < 1);
+    assert.ok(own && Math.abs((own.right - own.left) / period - 0.6) < 0.01, JSON.stringify(own));
+  }));
+
+/** @param {Element[]} paths */
+function edges(paths) {
+  const boxes = paths.map((path) => /** @type {SVGPathElement} */ (path).getBBox());
+  return boxes.map(({ x, width }) => ({ left: x, right: x + width }));
+}
+
+test("after a change, the preset's figures take the place of its text", () =>
+  simulator(async (page) => {
+    await press(page, "Start late");
+    await page.getByLabel("CPU time").fill("30");
+    assert.match(
+      await page.locator(".sim-lesson").innerText(),
+      /^You have changed .*“Start late” gave 60\.0 fps, .* 7\.7 ms from input to screen\.$/,
+    );
+  }));
+
+test("Back restores every control, the text and a full trace", () =>
   simulator(async (page) => {
     const shown = async () => [
-      await page.getByLabel("CPU time").inputValue(),
-      await page.locator(".sim-lesson").innerText(),
-      await page.getByRole("button", { pressed: true }).allTextContents(),
-      await figures(page),
+      await page.locator("#simulator :is(.sim-lesson, .sim-panel, .sim-value)").allInnerTexts(),
+      await page
+        .locator("#simulator :is(select, [type=range])")
+        .evaluateAll((all) => all.map((it) => /** @type {HTMLInputElement} */ (it).value)),
     ];
-    await press(page, "A third slot");
+    await press(page, "What a compositor costs");
+    const full = madeUpTrace({ frames: 10_000, display: true, about: { truncated: true } });
+    const saved = `\uFEFF${full.replaceAll("\n", "\r\n")}`;
+    const message = await load(page, "full.json", saved);
+    assert.equal(message, "Loaded the first 10000 frames from full.json.");
+    await press(page, "Set the sliders");
+    await page.getByLabel("Time shown").selectOption("200 ms");
+    await page.locator("#sim-model-scroll").fill("1500");
+    await page.locator("#sim-measured-scroll").press("End");
+    const bars = await page.locator("#sim-measured [data-lane=cpu] text").allTextContents();
+    assert.match(`${bars}`, /,98,.*,99$/);
+    await page.waitForURL(/traceFrom=9998/);
     const before = await shown();
+    assert.match(`${before}`, /come from your trace/);
+
     await page.locator("a[rel~=next]:visible").click();
     await page.waitForURL((url) => !url.pathname.endsWith("simulator.html"));
     await page.goBack();
     assert.deepEqual(await shown(), before);
+
+    // As when the address is opened in another tab.
+    await page.evaluate(() => sessionStorage.clear());
+    await page.reload();
+    assert.doesNotMatch(await page.locator(".sim-lesson").innerText(), /trace/);
+  }));
+
+test("an address gives the settings, and its bad values get a message", () =>
+  visit("simulator.html?preset=start-late&deadline=0.6&cpuMs=1e300&mode=<b>&from=x", {}, async (page) => {
+    assert.equal((await figures(page))[3], "17.7 ms");
+    assert.match(await page.locator(".sim-error").innerText(), /bad value for cpuMs, mode, from,/);
+    await page.getByLabel("Deadline").fill("0.3");
+    await page.waitForURL(/\?preset=start-late&deadline=0\.3$/);
   }));
 
 test("mailbox never claims to show more frames than there are refreshes", () =>
@@ -154,21 +210,18 @@ test("on a laptop, the message after loading a trace is in the window", () =>
     assert.ok(lanes && lanes.y + lanes.height <= 768);
   }));
 
-test("Right on a trace's lanes moves one frame on, and does not turn the page", () =>
-  simulator(async (page) => {
+test("Right on the lanes moves one frame on, and nowhere in the simulator turns the page", () =>
+  visit("simulator.html", { height: 1600 }, async (page) => {
+    const keys = await pageTurningKeys(page);
     await load(page, "t.json", madeUpTrace());
-    await page.locator("#sim-measured svg").click();
-    // A key that gets as far as the body would reach mdBook next. This catches it there.
-    const escaped = await page.evaluateHandle(() => {
-      const keys = /** @type {string[]} */ ([]);
-      document.body.addEventListener("keydown", (event) => {
-        keys.push(event.key);
-        event.stopPropagation();
-      });
-      return keys;
-    });
-    await page.keyboard.press("ArrowRight");
-    assert.deepEqual(await escaped.jsonValue(), []);
+    await press(page, "Set the sliders");
+    for (const part of ["#sim-model svg", "#sim-measured svg", ".sim-lesson", "#sim-refresh"]) {
+      // The last one is disabled.
+      await page.locator(part).click({ force: true });
+      await page.keyboard.press("ArrowRight");
+    }
+    assert.deepEqual(await keys(), []);
+    assert.equal(await page.locator("#sim-model-scroll").inputValue(), "1011");
     assert.equal(await page.locator("#sim-measured-scroll").inputValue(), "2");
   }));
 
@@ -192,6 +245,7 @@ test("offscreen disables what it ignores, and has no display", () =>
     await page.getByLabel("Present mode").selectOption("offscreen");
     assert.ok(await page.getByLabel("Swapchain images").isDisabled());
     assert.ok(await page.getByLabel("Refresh rate").isDisabled());
+    assert.ok(await page.getByLabel("Deadline").isDisabled());
     assert.ok(await page.getByLabel("Driver waits in").isDisabled());
     assert.equal((await figures(page))[3], "n/a");
     assert.equal(await page.getByRole("button", { pressed: true }).count(), 0);
@@ -228,7 +282,7 @@ test("the keyboard alone works every control, and its arrows do not turn the pag
 
     const sliders = ["CPU time", "GPU time", "Jitter", "Slots", "Swapchain images", "Refresh rate"];
     const menus = ["Present mode", "Driver waits in", "Start each frame", "Time shown"];
-    for (const name of [...sliders, ...menus, "From frame"]) {
+    for (const name of [...sliders, "Deadline", ...menus, "From frame"]) {
       const control = page.getByLabel(name, { exact: true }).first();
       const before = await control.inputValue();
       await page.keyboard.press("Tab");
@@ -251,7 +305,7 @@ test("the keyboard alone works every control, and its arrows do not turn the pag
     await page.keyboard.press("Tab");
     await page.keyboard.press("Enter");
     assert.equal(await page.getByLabel("GPU time").inputValue(), "8");
-    assert.match(page.url(), /simulator\.html$/);
+    assert.match(new URL(page.url()).pathname, /simulator\.html$/);
   }));
 
 test("a real trace shows as measured, agrees with the program's report, and sets the sliders", () =>
@@ -294,20 +348,6 @@ test("the model and the trace share a time scale", () =>
     const narrow = await widths();
     assert.deepEqual([wide[1], narrow[1]], [wide[0], narrow[0]]);
     assert.ok(narrow[0] < wide[0]);
-  }));
-
-test("a full trace loads, with a byte order mark and CRLF, and scrolls to its end", () =>
-  simulator(async (page) => {
-    const full = madeUpTrace({ frames: 10_000, about: { truncated: true } }).replaceAll(
-      "\n",
-      "\r\n",
-    );
-    assert.match(await load(page, "full.json", `\uFEFF${full}`), /the first 10000 frames/);
-    await page.locator("#sim-measured").getByRole("slider").press("End");
-    assert.match(
-      `${await page.locator("#sim-measured [data-lane=cpu] text").allTextContents()}`,
-      /,98,.*,99$/,
-    );
   }));
 
 test("a trace without timestamps says so, and leaves the GPU slider alone", () =>

@@ -92,3 +92,58 @@ export async function assertNoOverflow(page) {
 
 /** @param {Page} page */
 export const clipboard = (page) => page.evaluate(() => navigator.clipboard.readText());
+
+/**
+ * Catches each key just before mdBook would get it, and so before it could turn the page.
+ * @param {Page} page
+ * @returns {Promise<() => Promise<string[]>>} A function that gives the keys caught so far.
+ */
+export async function pageTurningKeys(page) {
+  const caught = await page.evaluateHandle(() => {
+    const keys = /** @type {string[]} */ ([]);
+    document.documentElement.addEventListener("keydown", (event) => {
+      keys.push(event.key);
+      event.stopPropagation();
+    });
+    return keys;
+  });
+  return () => caught.jsonValue();
+}
+
+/**
+ * @param {Page} page
+ * @param {string} theme
+ */
+export async function chooseTheme(page, theme) {
+  await page.locator(`#mdbook-theme-${theme}`).dispatchEvent("click");
+  await page.locator(`html.${theme}`).waitFor();
+}
+
+/**
+ * Each run of text in some elements: its ink, its background, and the contrast between them, by WCAG.
+ * @param {Page} page
+ * @param {string} selector
+ */
+export const inks = (page, selector) =>
+  page.locator(selector).evaluateAll((elements) => {
+    const light = (/** @type {string} */ colour) => {
+      const [r, g, b] = (colour.match(/[\d.]+/g) ?? [])
+        .map((it) => Number(it) / 255)
+        .map((it) => (it <= 0.04045 ? it / 12.92 : ((it + 0.055) / 1.055) ** 2.4));
+      return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+    };
+    /** @type {(element: Element) => string} */
+    const behind = (element) => {
+      const own = getComputedStyle(element).backgroundColor;
+      return own.startsWith("rgba") && element.parentElement ? behind(element.parentElement) : own;
+    };
+    return elements.flatMap((element) => {
+      const hasText = [...element.childNodes].some((it) => it.nodeValue?.trim());
+      const gutter = element.hasAttribute("data-gutter") ? ["::before"] : [];
+      return [...(hasText ? [null] : []), ...gutter].map((part) => {
+        const [ink, paper] = [getComputedStyle(element, part).color, behind(element)];
+        const ratio = light(ink) / light(paper);
+        return { text: element.textContent, ink, paper, contrast: Math.max(ratio, 1 / ratio) };
+      });
+    });
+  });

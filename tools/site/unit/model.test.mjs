@@ -110,7 +110,37 @@ test("preset: where acquire returns early, each slot adds a refresh of lag", () 
 });
 
 test("preset: a late start has the same short lag wherever the driver waits", () => {
-  for (const waitsIn of CALLS) near(lag({ ...preset("Start late"), waitsIn }), 6 + REFRESH / 8);
+  for (const waitsIn of CALLS) near(lag({ ...preset("Start late"), waitsIn }), 6 + REFRESH / 10);
+});
+
+test("preset: a compositor's deadline adds its own length to the lag, and costs no frames", () => {
+  const settings = preset("What a compositor costs");
+  near(lag(settings) - lag(preset("Start late")), 7);
+  assert.ok(Number(model.leadMs({ ...settings, deadline: 0.95 })) > REFRESH);
+  for (const waitsIn of CALLS) {
+    for (const deadline of [0.4, 0.55, 0.7, 0.95]) {
+      const { frameMs, displayLatencyMs } = predict({ ...settings, waitsIn, deadline });
+      near(frameMs, REFRESH);
+      near(displayLatencyMs, 6 + (deadline + 0.1) * REFRESH);
+    }
+  }
+});
+
+test("a frame that ends on the deadline makes its refresh, and a later one waits for the next", () => {
+  /** @type {Partial<Settings>} */
+  const settings = { mode: "fifo", images: 2, deadline: 0.4, cpuMs: 4 };
+  near(predict({ ...settings, gpuMs: 6 }).frameMs, REFRESH);
+  near(predict({ ...settings, gpuMs: 6.1 }).frameMs, 2 * REFRESH);
+});
+
+test("a late start overlaps the CPU and the GPU when only each of them fits in a refresh", () => {
+  for (const waitsIn of CALLS) {
+    const settings = { ...preset("Chapter 2 holds it"), waitsIn, deadline: 0.3 };
+    const late = predict({ ...settings, start: "late" });
+    near(late.frameMs, REFRESH);
+    near(late.displayLatencyMs, 11 + 9 + 0.4 * REFRESH);
+    assert.ok(Number(late.displayLatencyMs) < lag(settings));
+  }
 });
 
 test("with four images and two slots, each place to wait has its own lag", () => {
@@ -127,13 +157,19 @@ test("it names what limits the queue", () => {
   const cases = [
     [preset("Why vsync still lags"), /^The 3 images limit/],
     [preset("Acquire returns early"), /Another slot or another image/],
-    [preset("Start late"), /^Starting late/],
-    [{ ...preset("Chapter 2 holds it"), start: "late" }, /^The work does not fit.*images limit/],
+    [preset("Start late"), /^Each frame starts 7.7 ms before its refresh, so no queue/],
+    [{ mode: "fifo", start: "late", deadline: 0.95 }, /but waits for an image/],
+    [{ mode: "fifo", start: "late", deadline: 0.95, images: 4 }, /so no queue/],
+    [{ mode: "fifo", start: "late", slots: 1 }, /^The work does not always fit.*one slot limits/],
     [{ slots: 1 }, /^The one slot limits/],
     [{ gpuMs: 16 }, /^The 2 slots limit/],
     [{ gpuMs: 16, slots: 3 }, /^The 3 offscreen images limit/],
     [{ gpuMs: 16, mode: "immediate" }, /only if you add a slot and an image/],
     [{}, /^No queue builds up/],
+    // The CPU gets its image at the very instant that it asks, give or take a rounding error.
+    [{ mode: "fifo", cpuMs: 20, gpuMs: 4 }, /^No queue builds up/],
+    // A wait is rare here, and too short to change a figure.
+    [{ cpuMs: 9, gpuMs: 7, jitter: 0.13 }, /^No queue builds up/],
   ];
   for (const [change, words] of cases) {
     assert.match(queue.explain({ ...OFFSCREEN, ...change }), words);

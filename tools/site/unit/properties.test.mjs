@@ -27,6 +27,7 @@ function property(name, holds, modes = MODES) {
         slots: whole(1, 8),
         images: whole(2, 8),
         refreshHz: whole(30, 240),
+        deadline: whole(0, 2) ? 0.95 * next() : 0,
         mode: modes[round % modes.length],
         waitsIn: CALLS[whole(0, 3)],
         start: whole(0, 2) ? "early" : "late",
@@ -87,6 +88,16 @@ property(
     );
     return inOrder && (mode === "mailbox" || ticks.length === frames.length);
   },
+  ["fifo", "mailbox"],
+);
+
+property(
+  "a frame is shown only if it was finished by the deadline",
+  ({ deadline, refreshHz }, frames) =>
+    frames.every((frame) => {
+      const due = (frame.shown ?? Infinity) - (deadline * 1000) / refreshHz;
+      return drawn(frame) <= due + ROUNDING;
+    }),
   ["fifo", "mailbox"],
 );
 

@@ -36,6 +36,7 @@ export const OFFSCREEN = {
   slots: 2,
   images: 3,
   refreshHz: 60,
+  deadline: 0,
   mode: "offscreen",
   waitsIn: "acquire",
   start: "early",

@@ -1,4 +1,4 @@
-// Copying from a diff: a button on each step, and one column at a time on a side-by-side page.
+// Copying code: a button on each step, and one column at a time on a side-by-side page.
 /* global ClipboardJS, SimDom */
 "use strict";
 
@@ -14,6 +14,21 @@ for (const edit of document.querySelectorAll(".sbs-edit")) {
     button.addEventListener(leaving, () => (button.textContent = LABEL));
   }
 }
+
+// ClipboardJS copies from a hidden text box, which takes the focus and is then removed.
+document.addEventListener("click", ({ target }) => {
+  const button = /** @type {Element} */ (target).closest(".sbs-bar button, .clip-button");
+  if (button instanceof HTMLElement) button.focus({ preventScroll: true });
+});
+
+// A browser leaves out the lines of a closed fold, so each fold in the selection opens for the copy.
+document.addEventListener("copy", () => {
+  for (const fold of document.querySelectorAll(".sbs details:not([open])")) {
+    if (!getSelection()?.containsNode(fold)) continue;
+    fold.toggleAttribute("open", true);
+    requestAnimationFrame(() => fold.toggleAttribute("open", false));
+  }
+});
 
 for (const diff of document.querySelectorAll(".sbs-two")) {
   // The style sheet keeps the other column out of the selection.
