@@ -155,9 +155,11 @@ unsafe fn family_list(
     }
     if state::has(Fault::SecondFamily) {
         state::set(Counter::InventedFamily, list.len() as u64);
-        list.extend(
-            list.first().map(|first| first.queue_flags(vk::QueueFlags::TRANSFER).queue_count(1)),
-        );
+        let mut second = list[0].queue_flags(vk::QueueFlags::TRANSFER).queue_count(1);
+        if applies(Fault::CoarseTransfers) {
+            second.min_image_transfer_granularity = vk::Extent3D::default();
+        }
+        list.push(second);
     }
     Ok(list)
 }

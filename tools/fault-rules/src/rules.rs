@@ -79,8 +79,10 @@ named! {
         /// FIFO is the only present mode.
         FifoOnly = "fifo-only",
 
-        /// Only a second queue family can present.
+        /// Only a second queue family can present. It can also copy, but it cannot draw.
         SecondFamily = "second-family",
+        /// The second family copies only whole mip levels: its `minImageTransferGranularity` is 0.
+        CoarseTransfers = "coarse-transfers",
         /// The device is hidden unless the program asks for portability drivers.
         Portability = "portability",
         /// The device has only Vulkan 1.2.

@@ -78,6 +78,7 @@ pub fn all(seed: u64) -> Vec<Scenario> {
         ("resize", vec![], FollowsResize, EXTENT, "The window is really resized"),
         ("unreported-resize", vec![ProgramChoosesExtent.always()], FollowsResize, EXTENT, "The program chooses the extent and no resize is reported, as on Wayland"),
         ("second-family", vec![SecondFamily.always()], Draws, OFFER, "Only a second queue family can present"),
+        ("coarse-transfers", vec![SecondFamily.always(), CoarseTransfers.always()], Draws, OFFER, "That family is also a transfer queue, which copies only whole mip levels"),
         ("portability", vec![Portability.always()], Draws, OFFER, "A portability driver, like MoltenVK: hidden unless asked for"),
         ("no-srgb", vec![NoSrgb.always()], Draws, OFFER, "No sRGB format"),
         ("format-changes", vec![NoSrgb.at(&[7]), PresentOutOfDate.at(&[7])], Draws, OFFER, "The sRGB formats are gone after a rebuild"),
