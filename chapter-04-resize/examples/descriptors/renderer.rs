@@ -2,6 +2,8 @@
 
 #[path = "ball.rs"]
 mod ball;
+#[path = "retired.rs"]
+mod retired;
 
 use std::rc::Rc;
 
@@ -11,11 +13,10 @@ use ball::Ball;
 use common::{Acquired, PerImage, Presented, Swapchain, Target};
 use common::{Buffer, DepthImage, Image, Scene, UniformBuffer};
 use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+use retired::Retired;
 
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
-
-type RawImage = (vk::ImageView, vk::Image, vk::DeviceMemory);
 
 /// Everything that one slot owns. When the fence signals, the CPU may reuse it all.
 struct FrameData {
@@ -26,8 +27,6 @@ struct FrameData {
     descriptor_pool: vk::DescriptorPool,
     /// A new texture's pixels wait here for the GPU to copy them.
     staging: Buffer,
-    /// The texture that this slot's frame replaced. Earlier frames may still be sampling it.
-    retired: Option<RawImage>,
     fence: vk::Fence,
     image_available: vk::Semaphore,
 }
@@ -44,13 +43,15 @@ pub struct Renderer {
     /// because the submit's fence does not tell us when the present is over.
     render_finished: PerImage<vk::Semaphore>,
     frames: Vec<FrameData>,
+    /// What we no longer need, but a frame in flight may still use.
+    retired: Retired,
     /// How many frames have been submitted. `current_frame` picks the slot from this number.
     frame_number: u64,
 }
 
 impl Renderer {
-    fn current_frame(frames: &mut [FrameData], frame_number: u64) -> &mut FrameData {
-        &mut frames[(frame_number % frames.len() as u64) as usize]
+    fn current_frame(frames: &[FrameData], frame_number: u64) -> &FrameData {
+        &frames[(frame_number % frames.len() as u64) as usize]
     }
 
     /// Replaces the swapchain and what depends on it. The pipelines and every `FrameData` stay.
@@ -93,6 +94,7 @@ impl Lesson for Renderer {
             gpu: gpu.clone(),
             render_finished: PerImage::default(),
             frames: Vec::new(),
+            retired: Retired::default(),
             frame_number: 0,
             texture: None,
             ball: Ball::new(gpu, swapchain.format(), depth.format())?,
@@ -114,7 +116,6 @@ impl Lesson for Renderer {
                 uniforms: UniformBuffer::new(&this.scene, &name("uniforms"))?,
                 descriptor_pool: vk::DescriptorPool::null(),
                 staging: Buffer::new(gpu, &name("staging"), ball::TEXTURE_BYTES, usage)?,
-                retired: None,
                 fence: vk::Fence::null(),
                 image_available: vk::Semaphore::null(),
             });
@@ -130,7 +131,7 @@ impl Lesson for Renderer {
 
     fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
         let device = &self.gpu.device;
-        let data = Self::current_frame(&mut self.frames, self.frame_number);
+        let data = Self::current_frame(&self.frames, self.frame_number);
         let FrameData { pool, fence, image_available, ref uniforms, .. } = *data;
         let FrameData { scene_commands, overlay_commands, .. } = *data;
 
@@ -143,8 +144,9 @@ impl Lesson for Renderer {
         // Free all of that frame's descriptor sets at once.
         // SAFETY: only this slot uses the pool, and the fence proves that its frame has finished.
         unsafe { device.reset_descriptor_pool(data.descriptor_pool, Default::default()) }?;
-        // SAFETY: the fence proves that this slot's frame and all earlier frames have finished.
-        unsafe { destroy_texture(device, data.retired.take()) };
+        // This frame will be submit `frame_number + 1`. The fence was for this slot's last submit.
+        let finished_submit = (self.frame_number + 1).saturating_sub(self.frames.len() as u64);
+        self.retired.destroy_finished(finished_submit);
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the last submit that waited on `image_available` has finished.
@@ -176,7 +178,7 @@ impl Lesson for Renderer {
             let texture = match self.texture.take() {
                 Some((texture, painted)) if painted == number => texture,
                 old => {
-                    data.retired = old.map(|(texture, _)| texture.into_raw());
+                    self.retired.push(old);
                     upload(&self.gpu, scene_commands, &data.staging, number)?
                 }
             };
@@ -219,6 +221,7 @@ impl Lesson for Renderer {
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.
         self.frame_number += 1;
+        self.retired.all_submitted(self.frame_number);
 
         // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
         // SAFETY: we acquired the image, and the submit above signals `render_finished`.
@@ -247,7 +250,6 @@ impl Drop for Renderer {
                 device.destroy_semaphore(data.image_available, None);
                 device.destroy_command_pool(data.pool, None);
                 device.destroy_descriptor_pool(data.descriptor_pool, None);
-                destroy_texture(device, data.retired);
             }
         }
     }
@@ -294,18 +296,6 @@ unsafe fn upload(
         device.cmd_pipeline_barrier2(commands, &info.image_memory_barriers(&after));
     }
     Ok(texture)
-}
-
-/// # Safety
-/// Every frame that samples the texture must have finished.
-unsafe fn destroy_texture(device: &ash::Device, texture: Option<RawImage>) {
-    let Some((view, image, memory)) = texture else { return };
-    // SAFETY: the caller meets the condition.
-    unsafe {
-        device.destroy_image_view(view, None);
-        device.destroy_image(image, None);
-        device.free_memory(memory, None);
-    }
 }
 
 fn create_descriptor_pool(gpu: &Gpu, name: &str) -> Result<vk::DescriptorPool> {

@@ -1,5 +1,7 @@
 //! Chapter 4, varied: each frame uploads new geometry, through an arena in its slot.
 
+#[path = "retired.rs"]
+mod retired;
 #[path = "trails.rs"]
 mod trails;
 
@@ -10,6 +12,7 @@ use ash::vk;
 use common::{Acquired, PerImage, Presented, Swapchain, Target};
 use common::{Buffer, DepthImage, Scene, UniformBuffer};
 use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
+use retired::Retired;
 use trails::{Trails, Vertex};
 
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
@@ -23,19 +26,22 @@ struct Arena {
     buffer: Buffer,
     /// How many bytes of `buffer` this frame has filled.
     used: usize,
-    /// The deletion queue: buffers that filled up in this slot's frame. Its draws still read them.
-    retired: Vec<(vk::Buffer, vk::DeviceMemory)>,
     name: String,
 }
 
 impl Arena {
     fn new(gpu: &Rc<Gpu>, name: String) -> Result<Self> {
         let buffer = create_arena_buffer(gpu, &name, FIRST_ARENA_BYTES)?;
-        Ok(Self { buffer, used: 0, retired: Vec::new(), name })
+        Ok(Self { buffer, used: 0, name })
     }
 
     /// Copies `vertices` into the arena. Returns the buffer and the offset to bind.
-    fn upload(&mut self, gpu: &Rc<Gpu>, vertices: &[Vertex]) -> Result<(vk::Buffer, u64)> {
+    fn upload(
+        &mut self,
+        gpu: &Rc<Gpu>,
+        vertices: &[Vertex],
+        retired: &mut Retired,
+    ) -> Result<(vk::Buffer, u64)> {
         // Vertices need only 4 bytes. This alignment also suits uniform and storage data.
         let limits = gpu.limits();
         let alignment = limits.min_uniform_buffer_offset_alignment;
@@ -48,27 +54,13 @@ impl Arena {
             let size = (offset + bytes).next_power_of_two();
             let larger = create_arena_buffer(gpu, &self.name, size)?;
             // Draws that we have already recorded point into the full buffer, so it must live on.
-            self.retired.push(std::mem::replace(&mut self.buffer, larger).into_raw());
+            retired.push(std::mem::replace(&mut self.buffer, larger));
             offset = 0;
         }
         // SAFETY: no draw uses the bytes after `used`, which goes back to 0 only after the fence.
         unsafe { self.buffer.write(offset, vertices) };
         self.used = offset + bytes;
         Ok((self.buffer.handle(), offset as u64))
-    }
-
-    /// Empties the deletion queue.
-    ///
-    /// # Safety
-    /// The last frame that used this arena must have finished.
-    unsafe fn destroy_retired(&mut self, device: &ash::Device) {
-        for (buffer, memory) in self.retired.drain(..) {
-            // SAFETY: the caller meets the condition, and no other frame used this buffer.
-            unsafe {
-                device.destroy_buffer(buffer, None);
-                device.free_memory(memory, None);
-            }
-        }
     }
 }
 
@@ -93,6 +85,8 @@ pub struct Renderer {
     /// because the submit's fence does not tell us when the present is over.
     render_finished: PerImage<vk::Semaphore>,
     frames: Vec<FrameData>,
+    /// What we no longer need, but a frame in flight may still use.
+    retired: Retired,
     /// How many frames have been submitted. `current_frame` picks the slot from this number.
     frame_number: u64,
 }
@@ -142,6 +136,7 @@ impl Lesson for Renderer {
             gpu: gpu.clone(),
             render_finished: PerImage::default(),
             frames: Vec::new(),
+            retired: Retired::default(),
             frame_number: 0,
             trails: Trails::new(gpu, swapchain.format(), depth.format())?,
             depth,
@@ -174,6 +169,7 @@ impl Lesson for Renderer {
 
     fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
         let device = &self.gpu.device;
+        let slots = self.frames.len() as u64;
         let data = Self::current_frame(&mut self.frames, self.frame_number);
         let FrameData { pool, fence, image_available, ref uniforms, .. } = *data;
         let FrameData { scene_commands, overlay_commands, .. } = *data;
@@ -186,8 +182,9 @@ impl Lesson for Renderer {
 
         // That frame was the last to read this arena, so we can fill it from the start again.
         data.arena.used = 0;
-        // SAFETY: the fence proves that the frame which retired these buffers has finished.
-        unsafe { data.arena.destroy_retired(device) };
+        // This frame will be submit `frame_number + 1`. The fence was for this slot's last submit.
+        let finished_submit = (self.frame_number + 1).saturating_sub(slots);
+        self.retired.destroy_finished(finished_submit);
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
         // SAFETY: the last submit that waited on `image_available` has finished.
@@ -221,7 +218,8 @@ impl Lesson for Renderer {
                 self.trails.pipeline.bind(scene_commands, &camera.to_cols_array());
                 uploaded = (1..self.scene.object_count()).try_for_each(|object| {
                     let vertices = self.trails.vertices(&self.scene, object, frame.seconds());
-                    let (buffer, offset) = data.arena.upload(&self.gpu, vertices)?;
+                    let (buffer, offset) =
+                        data.arena.upload(&self.gpu, vertices, &mut self.retired)?;
                     device.cmd_bind_vertex_buffers(scene_commands, 0, &[buffer], &[offset]);
                     device.cmd_draw(scene_commands, vertices.len() as u32, 1, 0, 0);
                     anyhow::Ok(())
@@ -258,6 +256,7 @@ impl Lesson for Renderer {
         frame.mark(Step::Submit);
         // Move to the next slot only after a submit. An early return leaves this slot unused.
         self.frame_number += 1;
+        self.retired.all_submitted(self.frame_number);
 
         // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
         // SAFETY: we acquired the image, and the submit above signals `render_finished`.
@@ -281,8 +280,7 @@ impl Drop for Renderer {
             for semaphore in self.render_finished.drain() {
                 device.destroy_semaphore(semaphore, None);
             }
-            for data in &mut self.frames {
-                data.arena.destroy_retired(device);
+            for data in &self.frames {
                 device.destroy_fence(data.fence, None);
                 device.destroy_semaphore(data.image_available, None);
                 device.destroy_command_pool(data.pool, None);

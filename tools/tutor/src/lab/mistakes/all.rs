@@ -303,10 +303,10 @@ pub const ALL: [Mistake; 16] = [
             a lost device.",
         cause: "A submit only queues the commands. The draws that were recorded before the arena \
             grew point into the old buffer, and the GPU has not run them yet.",
-        fix: "Keep the old buffer until the frame has finished. Empty a slot's deletion queue \
-            after the next wait for that slot's fence.",
-        hint: "Where does `draw` call `destroy_retired`? Has the GPU finished with the retired \
-            buffers by then?",
+        fix: "Keep the old buffer until the frame has finished. Tell the deletion queue that a \
+            submit has finished only after a fence wait has proved it.",
+        hint: "Where does `draw` call `destroy_finished`? Has the GPU finished that submit by \
+            then?",
     },
     Mistake {
         name: "update-descriptor-in-flight",
