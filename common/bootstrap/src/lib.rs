@@ -10,6 +10,7 @@
 //! | `device.rs` | a [`Device`] with its queues |
 //! | `surface.rs` | a window's [`Surface`] |
 //! | `swapchain.rs`, `choices.rs` | a [`Swapchain`]: create, acquire and present |
+//! | `frame_cap.rs`, `pacer/` | optional: a [`FrameCap`] and a [`Pacer`], which say when to start a frame |
 //!
 //! ```no_run
 //! # use raw_window_handle::{HasDisplayHandle, HasWindowHandle};
@@ -40,8 +41,10 @@
 pub mod choices;
 mod device;
 mod error;
+mod frame_cap;
 mod instance;
 mod loader;
+mod pacer;
 mod physical_device;
 mod surface;
 mod swapchain;
@@ -49,8 +52,10 @@ mod validation;
 
 pub use device::{Device, DeviceOptions};
 pub use error::{Missing, NoSuchDevice, printable};
+pub use frame_cap::FrameCap;
 pub use instance::{Instance, InstanceOptions};
 pub use loader::load;
+pub use pacer::{Pacer, Pacing};
 pub use physical_device::{PhysicalDevice, QueueFamilies, version_text};
 pub use surface::{Surface, is_surface_lost};
 pub use swapchain::{Acquired, Present, Presented, Swapchain, SwapchainOptions};

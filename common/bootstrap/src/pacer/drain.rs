@@ -1,0 +1,69 @@
+//! The stage that empties the queues, and finds out whether present wait can be trusted.
+//!
+//! Frames start 1.4 refreshes apart. The display takes them faster than that, so the queues run
+//! empty, and the picture never stands still for long.
+//!
+//! Meanwhile we wait for each present. A true present wait ends at a refresh, so its ends are one
+//! or two whole refreshes apart. On MoltenVK the wait ends when the GPU has finished the frame.
+//! Those ends are 1.4 refreshes apart, like our starts, and tell us nothing about the display.
+
+/// The time from one start to the next, in refreshes.
+const INTERVAL: f64 = 1.4;
+/// Of the last `GAPS` gaps between the waits' ends, `WHOLE_GAPS` must be whole refreshes.
+const GAPS: usize = 8;
+const WHOLE_GAPS: usize = 6;
+
+#[derive(Clone, Debug)]
+pub struct Drain {
+    pub period: f64,
+    /// When each present wait ended.
+    pub shown: Vec<f64>,
+    /// The shortest time that we have seen from the end of a frame's work to the screen.
+    pub least_margin: f64,
+    frames_left: u32,
+    last_start: f64,
+    wait_has_failed: bool,
+}
+
+impl Drain {
+    pub fn new(period: f64, most_queued: u32, now: f64) -> Self {
+        let frames_to_drain = (f64::from(most_queued) / (INTERVAL - 1.0)).ceil() as u32;
+        Self {
+            period,
+            shown: Vec::new(),
+            least_margin: f64::MAX,
+            frames_left: frames_to_drain.max(GAPS as u32 + 4),
+            last_start: now,
+            wait_has_failed: false,
+        }
+    }
+
+    pub fn has_present_wait(&self) -> bool {
+        !self.wait_has_failed
+    }
+
+    pub fn was_shown(&mut self, time: f64, work: f64) {
+        self.shown.push(time);
+        self.least_margin = self.least_margin.min(time - self.last_start - work);
+    }
+
+    pub fn waits_end_at_refreshes(&self) -> bool {
+        let is_whole = |pair: &&[f64]| {
+            let refreshes = (pair[1] - pair[0]) / self.period;
+            refreshes > 0.5 && (refreshes - refreshes.round()).abs() < 0.2
+        };
+        let whole_gaps = self.shown.windows(2).rev().take(GAPS).filter(is_whole).count();
+        !self.wait_has_failed && whole_gaps >= WHOLE_GAPS
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.frames_left == 0
+    }
+
+    pub fn next_start(&mut self, now: f64, wait_failed: bool) -> f64 {
+        self.wait_has_failed |= wait_failed;
+        self.frames_left = self.frames_left.saturating_sub(1);
+        self.last_start = now.max(self.last_start + INTERVAL * self.period);
+        self.last_start
+    }
+}
