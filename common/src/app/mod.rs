@@ -4,6 +4,7 @@ mod animation;
 pub(crate) mod display;
 mod frame;
 mod headless;
+mod interrupt;
 mod keys;
 mod lavapipe;
 mod lesson;
@@ -19,7 +20,6 @@ mod window;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
 use bootstrap::Messenger;
@@ -40,12 +40,6 @@ use session::Session;
 ///
 /// No frame here takes that long, so a wait that runs out is taken for a deadlock, and says so.
 pub const FENCE_TIMEOUT: u64 = 5_000_000_000;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
 
 /// Runs a lesson as the command line asks. `program` names it in the title and the report.
 ///
@@ -79,13 +73,7 @@ fn try_run(program: &'static str, lesson: AnyLesson<'_>) -> Result<()> {
         .transpose()?;
     let spared_a_core = lavapipe::spare_a_core();
     let request = gpu_request(&options, lesson);
-    // The first Ctrl-C shuts down in order. A second is for when that hangs.
-    ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(1);
-        }
-    })
-    .context("listening for Ctrl-C")?;
+    interrupt::listen()?;
 
     let mut race = None;
     let finish = |mut session: Session<'_>| {

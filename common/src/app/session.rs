@@ -9,10 +9,11 @@ use glam::{Vec2, vec2};
 use report::{Setting, WARM_UP};
 
 use super::animation::AnimationClock;
+use super::interrupt::is_interrupted;
 use super::lesson::{AnyLesson, BoxedRenderer};
 use super::notices::Notices;
 use super::options::{HEADLESS_FRAMES, Options};
-use super::{Frame, Next, is_interrupted, setting};
+use super::{Frame, Next, setting};
 use crate::error::{Usage, say};
 use crate::gpu::kind_name;
 use crate::swapchain::{NeedsRestart, Presented, Target, WindowSurface};

@@ -14,10 +14,11 @@ use winit::keyboard::{Key, NamedKey};
 use winit::window::{Window, WindowId};
 
 use super::display::Display;
+use super::interrupt::is_interrupted;
+use super::keys;
 use super::lesson::AnyLesson;
 use super::options::Options;
 use super::session::{Pace, Session};
-use super::{is_interrupted, keys};
 use crate::gpu::GpuRequest;
 use crate::swapchain::{Target, WindowSurface};
 

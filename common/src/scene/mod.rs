@@ -33,6 +33,13 @@ pub struct Scene {
     indices: Buffer,
 }
 
+impl UniformBuffer {
+    /// `name` appears in validation messages.
+    pub fn new(scene: &Scene, name: &str) -> Result<Self> {
+        Self::with_layout(&scene.layout, name)
+    }
+}
+
 impl Scene {
     /// It depends on the swapchain's format but not its size, so it outlives a resize.
     pub fn new(swapchain: &Swapchain) -> Result<Self> {

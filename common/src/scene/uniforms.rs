@@ -5,9 +5,8 @@ use ash::vk;
 use bytemuck::{Pod, Zeroable};
 use glam::{Mat4, Vec3, Vec4, vec3, vec4};
 
-use super::Scene;
 use super::motion::{Camera, EYE, PICTURE_FRAMES, model_matrix};
-use crate::gpu::{Buffer, BufferSet};
+use crate::gpu::{Buffer, BufferSet, SetLayout};
 
 /// What is drawn, in order: the ball, its shadow, the picture frames, their shadows, the floor.
 pub(super) const INSTANCES: u32 = 2 + 2 * PICTURE_FRAMES + 1;
@@ -75,11 +74,10 @@ impl Uniforms {
 pub struct UniformBuffer(pub(super) BufferSet);
 
 impl UniformBuffer {
-    /// `name` appears in validation messages.
-    pub fn new(scene: &Scene, name: &str) -> Result<Self> {
+    pub(super) fn with_layout(layout: &SetLayout, name: &str) -> Result<Self> {
         let usage = vk::BufferUsageFlags::UNIFORM_BUFFER | vk::BufferUsageFlags::TRANSFER_SRC;
-        let buffer = Buffer::new(&scene.layout.gpu, name, size_of::<Uniforms>(), usage)?;
-        Ok(Self(BufferSet::new(&scene.layout, buffer)?))
+        let buffer = Buffer::new(&layout.gpu, name, size_of::<Uniforms>(), usage)?;
+        Ok(Self(BufferSet::new(layout, buffer)?))
     }
 
     /// # Safety

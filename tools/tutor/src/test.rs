@@ -9,9 +9,6 @@ use crate::process::hand_over;
 use crate::setup::{self, Part};
 use crate::workspace;
 
-pub const FOR_TESTS: [Part; 5] =
-    [Part::SoftwareDriver, Part::Layer, Part::X11Libraries, Part::XServer, Part::TestDesktop];
-
 #[derive(clap::Args)]
 pub struct Args {
     /// Run only the tests with this in their names, slow ones included
@@ -26,7 +23,7 @@ pub struct Args {
 
 pub fn run(args: &Args, yes: bool) -> Result<bool> {
     if cfg!(target_os = "linux") {
-        setup::ensure(&FOR_TESTS, yes)?;
+        setup::ensure(&Part::FOR_TESTS, yes)?;
     } else {
         eprintln!(
             "note: the end-to-end tests need Linux, for lavapipe and Xvfb; only the others run here"

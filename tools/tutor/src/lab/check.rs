@@ -12,7 +12,7 @@ use crate::program::Program;
 
 /// What is still wrong with `repair`, if anything.
 pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Option<String>> {
-    if let Some(complaint) = Conditions::of(mistake, yes)?.run(repair)?.complaint() {
+    if let Some(complaint) = Conditions::of(mistake, yes)?.expose(repair)?.complaint() {
         return Ok(Some(complaint));
     }
     difference_from(mistake.chapter, repair)

@@ -15,6 +15,7 @@ use crate::{setup, stress};
 
 /// Long enough for a chapter's own timeout to speak first.
 pub const DEADLINE: Duration = Duration::from_secs(40);
+const TRIES_FOR_A_RACE: u32 = 3;
 
 pub struct Observation {
     pub finished: Finished,
@@ -57,6 +58,20 @@ impl Conditions {
         Ok(Self { mistake, window })
     }
 
+    /// A run that shows the mistake, if one does. A race shows only when the CPU gets ahead of the
+    /// GPU, which a busy machine can prevent, so a race gets more than one try.
+    pub fn expose(&self, binary: &Path) -> Result<Observation> {
+        let is_race = Symptom::RACES.contains(&self.mistake.symptom);
+        let mut run = self.run(binary)?;
+        for _ in 1..TRIES_FOR_A_RACE {
+            if !is_race || run.complaint().is_some() {
+                break;
+            }
+            run = self.run(binary)?;
+        }
+        Ok(run)
+    }
+
     pub fn run(&self, binary: &Path) -> Result<Observation> {
         let mut command = command(binary, self.mistake.flags);
         if self.mistake.chapter != "1" {
@@ -86,8 +101,7 @@ impl Observation {
     /// What is wrong with the run, whichever mistake may be behind it.
     pub fn complaint(&self) -> Option<String> {
         let failure = || (self.finished.code() != Some(0)).then(|| self.finished.summary());
-        let silent = [Symptom::OverwrittenUniforms, Symptom::StaleAnswer];
-        silent.into_iter().find_map(|it| self.evidence_of(it)).or_else(failure)
+        Symptom::RACES.into_iter().find_map(|it| self.evidence_of(it)).or_else(failure)
     }
 
     /// The line that shows `symptom`, if the run has it.

@@ -96,7 +96,7 @@ fn demonstrate(mistake: &'static Mistake, yes: bool) -> Result<bool> {
         format!(", on a driver with these faults: {}", Rule::join(mistake.faults))
     };
     heading(&format!("The evidence, from a run with {}{faults}", mistake.flags));
-    let run = conditions.run(&broken)?;
+    let run = conditions.expose(&broken)?;
     let Some(evidence) = run.evidence_of(mistake.symptom) else {
         show!("The expected symptom did not appear: {}.", mistake.summary);
         show!("Instead: {}", blindness.or(run.complaint()).unwrap_or_else(|| run.pace()));

@@ -80,7 +80,7 @@ pub fn run(args: &Args) -> Result<bool> {
         }
     }
     if cfg!(target_os = "linux") {
-        match &survey.missing(&crate::test::FOR_TESTS)[..] {
+        match &survey.missing(&Part::FOR_TESTS)[..] {
             [] => line("tests", "ready"),
             missing => gap("tests", &format!("missing {}", names(missing)), missing),
         }

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{arch, homebrew, manifests};
+use super::manifests::manifests;
+use super::{arch, homebrew};
 use crate::workspace::on_path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,9 @@ pub enum Part {
 }
 
 impl Part {
+    pub const FOR_TESTS: [Self; 5] =
+        [Self::SoftwareDriver, Self::Layer, Self::X11Libraries, Self::XServer, Self::TestDesktop];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Loader => "the Vulkan loader",
