@@ -8,6 +8,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use toml_edit::{DocumentMut, table, value};
 
 use super::patch::Patched;
 use crate::program::Program;
@@ -61,66 +62,84 @@ impl Scratch {
             fs::remove_dir_all(&self.folder)
                 .with_context(|| format!("removing {}", self.folder.display()))?;
         }
-        // So that `cargo tutor` also works from inside the copy.
-        let alias = read(&root().join(".cargo/config.toml"))?
-            .replace("\"run ", "\"run --manifest-path ../../Cargo.toml ");
-        // And so that a plain `cargo run` there finds the dependencies that are built already.
-        let target = workspace::target()?;
-        let target =
-            target.strip_prefix(root()).map_or(target.into(), |it| Path::new("../..").join(it));
-        // A JSON string is a TOML string too.
-        let config =
-            format!("{alias}\n[build]\ntarget-dir = {}\n", serde_json::to_string(&target)?);
         self.fill(program, patched)?;
-        write(&self.folder.join(".cargo/config.toml"), config)
+        write(&self.folder.join(".cargo/config.toml"), cargo_config()?.to_string())
     }
 
     fn fill(&self, program: &Program, patched: Option<&Patched>) -> Result<()> {
-        let copy = |from: &str, to: &str, edit: &dyn Fn(String) -> String| {
-            for file in workspace::files(&root().join(from)) {
-                let (source, target) =
-                    (Path::new(from).join(&file), self.folder.join(to).join(&file));
-                if let Some(patched) = patched.filter(|it| source == Path::new(&it.path)) {
-                    write(&target, &patched.text)?;
-                } else if let Ok(text) = read(&root().join(source)) {
-                    write(&target, if file.ends_with("Cargo.toml") { edit(text) } else { text })?;
-                }
-            }
-            anyhow::Ok(())
-        };
-        copy(&program.sources(), "src", &|text| text)?;
+        self.copy(&program.sources(), "src", patched)?;
         if patched.is_some_and(|it| it.path.starts_with("common/"))
             || !link(&root().join("common"), &self.folder.join("common"))
         {
-            // Another version number keeps Cargo from taking this copy's build for the real one's.
-            let version = format!("\nversion = \"{}+{}\"", env!("CARGO_PKG_VERSION"), self.package);
-            copy("common", "common", &|text| text.replace("\nversion.workspace = true", &version))?;
+            self.copy("common", "common", patched)?;
         }
-
-        // Likewise for two copies of one exercise that share a target folder.
-        let place = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.folder) as u32;
-        let version = format!("\nversion = \"{}+{place:x}\"", env!("CARGO_PKG_VERSION"));
-        let chapter = read(&root().join(&program.package).join("Cargo.toml"))?
-            .replace(
-                &format!("name = \"{}\"", program.package),
-                &format!("name = \"{}\"", self.package),
-            )
-            .replace("\nversion.workspace = true", &version)
-            .replace("[lints]\nworkspace = true\n\n", "");
-        let shared = read(&root().join("Cargo.toml"))?;
-        let shared = &shared[shared
-            .find("[workspace.package]")
-            .context("Cargo.toml has no [workspace.package]")?..];
-        write(
-            &self.folder.join("Cargo.toml"),
-            format!("{chapter}\n[workspace]\nresolver = \"3\"\n\n{shared}"),
-        )?;
+        write(&self.folder.join("Cargo.toml"), self.manifest(program)?)?;
         write(&self.folder.join("Cargo.lock"), read(&root().join("Cargo.lock"))?)
+    }
+
+    /// Copies the text files in a folder of the checkout.
+    fn copy(&self, from: &str, to: &str, patched: Option<&Patched>) -> Result<()> {
+        for file in workspace::files(&root().join(from)) {
+            let (source, target) = (Path::new(from).join(&file), self.folder.join(to).join(&file));
+            if let Some(patched) = patched.filter(|it| source == Path::new(&it.path)) {
+                write(&target, &patched.text)?;
+            } else if file.ends_with("Cargo.toml") {
+                let mut manifest = read_toml(&source)?;
+                set_own_version(&mut manifest, &self.package);
+                write(&target, manifest.to_string())?;
+            } else if let Ok(text) = read(&root().join(source)) {
+                write(&target, text)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The chapter's manifest, followed by the workspace's.
+    fn manifest(&self, program: &Program) -> Result<String> {
+        let mut chapter = read_toml(&Path::new(&program.package).join("Cargo.toml"))?;
+        chapter["package"]["name"] = value(&self.package);
+        // Two copies of one exercise may share a target folder.
+        let place = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.folder) as u32;
+        set_own_version(&mut chapter, &format!("{place:x}"));
+        chapter.remove("lints");
+
+        let mut shared = read_toml(Path::new("Cargo.toml"))?;
+        let section =
+            shared["workspace"].as_table_mut().context("Cargo.toml has no [workspace]")?;
+        section.remove("members");
+        section.remove("exclude");
+        Ok(format!("{chapter}\n{shared}"))
     }
 
     pub fn build(&self) -> Result<PathBuf> {
         workspace::build(&self.folder, &["--bin", &self.package], &self.package)
     }
+}
+
+/// `file` is relative to the checkout.
+fn read_toml(file: &Path) -> Result<DocumentMut> {
+    read(&root().join(file))?.parse().with_context(|| format!("reading {}", file.display()))
+}
+
+/// Another version number keeps Cargo from taking a copy's build for the original's.
+fn set_own_version(manifest: &mut DocumentMut, suffix: &str) {
+    manifest["package"]["version"] = value(format!("{}+{suffix}", env!("CARGO_PKG_VERSION")));
+}
+
+/// An exercise's `.cargo/config.toml`.
+fn cargo_config() -> Result<DocumentMut> {
+    let mut config = read_toml(Path::new(".cargo/config.toml"))?;
+    // So that `cargo tutor` also works from inside the copy.
+    let alias = config.get("alias").and_then(|aliases| aliases.get("tutor")?.as_str());
+    let arguments = alias.and_then(|alias| alias.strip_prefix("run "));
+    let arguments = arguments.context(".cargo/config.toml has lost its alias `tutor`")?;
+    config["alias"]["tutor"] = value(format!("run --manifest-path ../../Cargo.toml {arguments}"));
+    // And so that a plain `cargo run` there finds the dependencies that are built already.
+    let target = workspace::target()?;
+    let target =
+        target.strip_prefix(root()).map_or(target.into(), |it| Path::new("../..").join(it));
+    config.entry("build").or_insert(table())["target-dir"] = value(&*target.to_string_lossy());
+    Ok(config)
 }
 
 /// Makes `link` lead to `folder` where the system allows it, and says whether it did.
