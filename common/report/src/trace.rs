@@ -4,7 +4,7 @@ use std::io::{Result, Write};
 
 use serde_json::{Value, json};
 
-use crate::record::{Record, Span, Step};
+use crate::record::{LONGEST_WORKING_SUBMIT_MS, Record, Span, Step};
 use crate::report::Report;
 use crate::timeline::{TRACE_CAP, Timeline};
 
@@ -27,6 +27,7 @@ pub fn write_trace(timeline: &Timeline, report: &Report, out: &mut impl Write) -
         "driver": report.run.driver,
         "frames_in_flight": report.run.frames_in_flight,
         "simulated_display": report.run.simulated_display,
+        "longest_working_submit_ms": LONGEST_WORKING_SUBMIT_MS,
         "truncated": records.len() == TRACE_CAP,
     });
     let lane = |tid, name| json!({ "ph": "M", "name": "thread_name", "pid": 1, "tid": tid, "args": { "name": name } });

@@ -18,8 +18,6 @@ const WAIT: RGBColor = RGBColor(0xe6, 0xe8, 0xee);
 const SLOTS: [RGBColor; 3] =
     [RGBColor(0x56, 0xb4, 0xe9), RGBColor(0xe6, 0x9f, 0x00), RGBColor(0xd9, 0xa0, 0xe8)];
 const TIMELINE_MS: f64 = 100.0;
-/// A submit that takes longer than this is a wait, as in the program's report.
-const LONGEST_WORKING_SUBMIT_MS: f64 = 1.0;
 
 struct Paper<'a>(DrawingArea<SVGBackend<'a>, Shift>);
 
@@ -109,6 +107,7 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
         50 + (((time - start) / TIMELINE_MS).clamp(0.0, 1.0) * f64::from(WIDTH - 62)) as i32
     };
     let about = |key: &str| trace["otherData"][key].as_str().unwrap_or_default();
+    let longest_working_submit = trace["otherData"]["longest_working_submit_ms"].as_f64();
 
     sheet(134, &format!("Measured on {}, {}.", about("device"), about("driver")), |paper| {
         paper.text(title, (10, 16), 19, HPos::Left)?;
@@ -151,7 +150,7 @@ pub fn timeline(title: &str, trace: &str) -> Result<String> {
                     bar(1, span, colour, &number)?;
                 }
                 "work and record" => bar(0, span, colour, &number)?,
-                "submit" if ms(event, "dur") <= LONGEST_WORKING_SUBMIT_MS => {
+                "submit" if Some(ms(event, "dur")) <= longest_working_submit => {
                     bar(0, span, colour, name)?
                 }
                 wait => bar(0, span, WAIT, &format!("{} wait", wait.trim_end_matches(" wait")))?,
@@ -174,15 +173,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_submit_of_over_a_millisecond_is_drawn_as_a_wait() {
+    fn a_submit_over_the_traces_limit_is_drawn_as_a_wait() {
         let grey_bars = |microseconds: u32| {
-            let trace = serde_json::json!({ "traceEvents": [
+            let trace = serde_json::json!({ "otherData": { "longest_working_submit_ms": 3 }, "traceEvents": [
                 { "ph": "X", "name": "work and record", "ts": 0, "dur": 2000 },
                 { "ph": "X", "name": "submit", "ts": 2000, "dur": microseconds },
             ] });
             timeline("", &trace.to_string()).unwrap().matches("#E6E8EE").count()
         };
-        assert_eq!([900, 1100, 30_000].map(grey_bars), [0, 1, 1]);
+        assert_eq!([2900, 3100, 30_000].map(grey_bars), [0, 1, 1]);
     }
 
     #[test]
