@@ -63,10 +63,10 @@ unsafe extern "system" fn extensions(
     count: *mut u32,
     out: *mut vk::ExtensionProperties,
 ) -> vk::Result {
-    let hidden = [
-        (Fault::NoCalibration, "_calibrated_timestamps"),
-        (Fault::NoMaintenance1, "_swapchain_maintenance1"),
-    ];
+    // The end of the name, which the KHR and the EXT extension share.
+    const MAINTENANCE1: &str = "_swapchain_maintenance1";
+    let hidden =
+        [(Fault::NoCalibration, "_calibrated_timestamps"), (Fault::NoMaintenance1, MAINTENANCE1)];
     let hidden: Vec<_> = hidden.into_iter().filter(|(rule, _)| applies(*rule)).collect();
     let is_hidden =
         |name: &CStr| hidden.iter().any(|(_, end)| name.to_bytes().ends_with(end.as_bytes()));
@@ -74,6 +74,10 @@ unsafe extern "system" fn extensions(
     unsafe {
         let below = next!(gpu, PFN_vkEnumerateDeviceExtensionProperties);
         let list = fetch(|count, out| below(gpu, layer, count, out)).map(|mut list| {
+            let is_maintenance1 = |name: &CStr| name.to_bytes().ends_with(MAINTENANCE1.as_bytes());
+            if list.iter().any(|it| it.extension_name_as_c_str().is_ok_and(is_maintenance1)) {
+                state::set(Counter::DriverHasMaintenance1, 1);
+            }
             list.retain(|it| !it.extension_name_as_c_str().is_ok_and(is_hidden));
             if layer.is_null() && applies(Fault::Portability) {
                 list.extend(

@@ -188,6 +188,10 @@ unsafe extern "system" fn dispatch(commands: vk::CommandBuffer, x: u32, y: u32, 
     let frame = state::get(Counter::FrameSubmits) + 1;
     let is_slow = state::has_begun(Fault::GpuSlowsDown, frame)
         || (state::has(Fault::GpuSpeedsUp) && !state::has_begun(Fault::GpuSpeedsUp, frame));
+    if state::start_up_is_over() {
+        let workgroups: u64 = [x, y, z].map(u64::from).iter().product();
+        state::update(Counter::WorkgroupsAfterStart, |sum| sum + workgroups);
+    }
     for _ in 0..=u8::from(is_slow) {
         if state::start_up_is_over() {
             state::count(Counter::DispatchesAfterStart);

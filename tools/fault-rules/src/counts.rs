@@ -87,8 +87,12 @@ named! {
         /// Waits for an idle queue or device, after start-up.
         IdleWaits = "idle_waits",
 
+        /// 1 if the driver has swapchain_maintenance1, whether or not the program uses it.
+        DriverHasMaintenance1 = "driver_has_maintenance1",
         /// Compute dispatches that reached the driver after start-up. A slowed one counts twice.
         DispatchesAfterStart = "dispatches_after_start",
+        /// The workgroups that the program asked for in those dispatches.
+        WorkgroupsAfterStart = "workgroups_after_start",
         /// Calls to `vkCmdCopyQueryPoolResults` for timestamps.
         TimestampCopies = "timestamp_copies",
         /// Calls to `vkGetQueryPoolResults` that gave timestamps, after start-up.

@@ -1,5 +1,7 @@
 //! Every chapter is correct offscreen, and stays short.
 
+use std::collections::BTreeSet;
+
 use tutor::diff::FileChange;
 use tutor::faults::{Counter, Faults};
 use tutor::program::Program;
@@ -40,14 +42,9 @@ fn waits_for_one_fence_and_creates_nothing_in_a_steady_frame(name: &str) {
 
 #[test]
 fn the_macro_that_makes_these_tests_knows_every_program() {
-    let source = include_str!("support.rs");
-    for program in Program::all() {
-        assert!(
-            source.contains(&format!(" \"{}\"", program.short_name())),
-            "add {} to for_each_program",
-            program.name
-        );
-    }
+    let known = BTreeSet::from(for_each_program!(names).map(String::from));
+    let found = BTreeSet::from_iter(Program::all().iter().map(Program::short_name));
+    assert_eq!(known, found, "add each new program to for_each_program");
 }
 
 #[test]

@@ -101,18 +101,38 @@ fn the_cpu_waits_in_the_chosen_call_and_in_no_other() {
     }
 }
 
-#[test]
-fn mailbox_replaces_frames_and_immediate_ignores_the_refresh() {
+/// The record of chapter 2 in this present mode, run until one of its presents is `wanted`.
+fn record_until(mode: &str, wanted: impl Fn(&Record, &Present) -> bool) -> Record {
     let server = XServer::private().unwrap();
-    let [mailbox, immediate] = ["mailbox", "immediate"].map(|mode| {
-        let mut command =
-            chapter("2", &format!("{LIGHT} --frames 30 --present-mode {mode} --no-hud"));
-        play(settings(Wait::Fence, 10.0), server.host(&mut command)).1
+    let mut command = chapter("2", &format!("{LIGHT} --no-hud --present-mode {mode}"));
+    let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
+    let recording = DISPLAY.record(settings(Wait::Fence, 10.0), &mut command).unwrap();
+    let live = Live::watch(faults, command);
+    wait_until(&format!("{mode} has shown how it differs from FIFO"), || {
+        let record = recording.read().unwrap();
+        record.presents.iter().any(|present| wanted(&record, present))
     });
-    assert!(mailbox.presents.iter().all(|it| it.mode == Mode::Mailbox));
-    assert!(mailbox.presents.len() == 30 && mailbox.shown().count() < 30);
-    assert_eq!(immediate.shown().count(), 30);
-    assert!(immediate.shown().any(|it| it.shown_ns.unwrap() % immediate.period_ns != 0));
+    server.close(live.window).unwrap();
+    live.ends();
+    judge(&recording, Wait::Fence)
+}
+
+#[test]
+fn mailbox_replaces_a_frame_with_the_next_one_that_is_finished_in_time() {
+    let record = record_until("mailbox", |_, present| present.shown_ns.is_none());
+    assert!(record.presents.iter().all(|present| present.mode == Mode::Mailbox));
+    for pair in record.presents.windows(2) {
+        assert!(pair[0].shown_ns.is_none_or(|shown| pair[1].finished_ns > shown), "{pair:?}");
+    }
+}
+
+#[test]
+fn immediate_shows_every_frame_and_ignores_the_refresh() {
+    let record = record_until("immediate", |record, present| {
+        present.shown_ns.is_some_and(|shown| shown % record.period_ns != 0)
+    });
+    assert!(record.presents.iter().all(|present| present.mode == Mode::Immediate));
+    assert_eq!(record.shown().count(), record.presents.len());
 }
 
 #[test]

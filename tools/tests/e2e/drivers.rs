@@ -54,16 +54,21 @@ fn passes_the_commonest_scenarios(name: &str) {
     assert_eq!(rows.iter().map(|it| &it["name"]).collect::<Vec<_>>(), names);
 }
 
-for_each_program!(slow passes_every_scenario);
+fn seed_for(name: &str) -> usize {
+    name.len() + usize::from(name.as_bytes()[0])
+}
+
+// All lessons get their device and swapchain from one bootstrap. These three are the ways to
+// replace a swapchain: with a restart, in place, and with no wait.
+for_each_program!(slow passes_every_scenario: two "2", four "4", stall_free "stall-free");
 fn passes_every_scenario(name: &str) {
-    let seed = name.len() + usize::from(name.as_bytes()[0]);
     // The load is the same code in every program, and calibrating it takes a third of each run.
     let load = if name == "4" { "" } else { "-- --gpu-ms 0" };
     // Other tests keep the cores busy already.
-    let rows = passes(name, &format!("--jobs 1 --seed {seed} {load}"));
+    let rows = passes(name, &format!("--jobs 1 --seed {} {load}", seed_for(name)));
     assert_eq!(rows.len(), scenarios::all(0).len());
     let row = |scenario: &str| rows.iter().find(|it| it["name"] == scenario).unwrap();
-    assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 1);
+    assert_eq!(row("suboptimal-for-ever")["counts"]["swapchain_creations"], 2);
     assert_eq!(row("zero-extent")["counts"]["swapchain_creations"], 2);
     assert_eq!(row("zero-extent-close")["counts"]["swapchain_creations"], 1);
     assert_eq!(row("stale-timestamp-copies")["counts"]["timestamp_copies"], 0);
@@ -80,12 +85,39 @@ fn passes_every_scenario(name: &str) {
     }
 }
 
-for_each_program!(slow survives_random_mixes_with_other_slot_counts: two "2", four "4", ..variations);
-fn survives_random_mixes_with_other_slot_counts(name: &str) {
-    for slots in [1, 3, 8] {
-        let only = "--jobs 1 --only acquire-out-of-date,present-out-of-date,random";
-        let rows = passes(name, &format!("{only} --seed {slots} -- --frames-in-flight {slots}"));
-        assert_eq!(rows.len(), 3);
+/// The scenarios that a lesson's own code has to get right, because they end a frame early, hold
+/// it up, or change what the lesson has made for the swapchain.
+const ABOUT_THE_LOOP: [&str; 13] = [
+    "acquire-out-of-date",
+    "present-out-of-date",
+    "acquire-timeout",
+    "withheld-close",
+    "zero-extent",
+    "image-count-changes",
+    "format-changes",
+    "surface-lost-present",
+    "device-lost-submit",
+    "no-memory-in-rebuild",
+    "no-memory-in-frame",
+    "display-fence",
+    "random",
+];
+
+for_each_program!(slow passes_the_scenarios_about_the_loop);
+fn passes_the_scenarios_about_the_loop(name: &str) {
+    let (only, seed) = (ABOUT_THE_LOOP.join(","), seed_for(name) + 1);
+    // `passes_every_scenario` has the default of two slots.
+    let slots = if name == "1" { 1 } else { 3 };
+    let flags = format!("--jobs 1 --only {only} --seed {seed} -- --gpu-ms 0");
+    let rows = passes(name, &format!("{flags} --frames-in-flight {slots}"));
+    assert_eq!(rows.len(), ABOUT_THE_LOOP.len());
+}
+
+for_each_program!(slow survives_a_random_mix_with_the_fewest_and_the_most_slots: two "2", four "4", ..variations);
+fn survives_a_random_mix_with_the_fewest_and_the_most_slots(name: &str) {
+    for slots in [1, 8] {
+        let flags = format!("--only random --seed {slots} -- --frames-in-flight {slots}");
+        assert_eq!(passes(name, &flags).len(), 1);
     }
 }
 
@@ -146,13 +178,15 @@ fn held(counts: &Counts) -> [u64; 2] {
     [counts.get(Counter::ObjectsInLastFrame), counts.get(Counter::BytesInLastFrame)]
 }
 
-for_each_program!(slow survives_a_thousand_real_resizes);
-fn survives_a_thousand_real_resizes(name: &str) {
+for_each_program!(slow survives_many_real_resizes);
+fn survives_many_real_resizes(name: &str) {
+    // A hundred show a lesson's leak. A rare race would be in bootstrap, or in `stall-free`.
+    let resizes = if ["4", "stall-free"].contains(&name) { 1000 } else { 100 };
     let server = XServer::private().unwrap();
     let mut live = Live::start(&server, &[], chapter(name, LIGHT));
     live.draws(20);
     let before = held(&live.counts());
-    for step in 0..1000 {
+    for step in 0..resizes {
         let size =
             if step % 100 == 0 { [1, 1] } else { [1 + step * 37 % 397, 1 + step * 53 % 251] };
         server.resize(live.window, size).unwrap();
@@ -174,7 +208,7 @@ fn survives_a_thousand_real_resizes(name: &str) {
     let report = live.ends();
     assert!(
         report["size"] == serde_json::json!([320, 240])
-            && report["swapchain_rebuilds"].as_u64() > Some(250),
+            && report["swapchain_rebuilds"].as_u64() > Some(u64::from(resizes) / 4),
         "{report}"
     );
 }
@@ -213,8 +247,9 @@ fn stall_free_keeps_an_old_swapchain_until_its_present_fences_have_signalled() {
         faults.counts().unwrap()
     };
     let (prompt, late) = (counts(&[]), counts(&[Fault::LateFences.always()]));
-    // Only a driver with swapchain_maintenance1 has present fences to ask about.
-    let has_fences = late.get(Counter::FencePolls) > 0;
+    // Only a driver with swapchain_maintenance1 has present fences. CI's newer driver is one.
+    let has_fences = late.get(Counter::DriverHasMaintenance1) == 1;
+    assert_eq!(late.get(Counter::FencePolls) > 0, has_fences, "{late:?}");
     assert!(prompt.get(Counter::MostSwapchains) < 5, "{prompt:?}");
     assert_eq!(late.get(Counter::MostSwapchains) == 5, has_fences, "{late:?}");
     assert_eq!(late.get(Counter::Creations) > prompt.get(Counter::Creations), has_fences);

@@ -43,8 +43,8 @@ fn the_lab_shows_the_change_the_evidence_and_the_fix(name: &str) {
     assert!(places.is_sorted(), "{text}");
 }
 
-for_each_mistake!(shows_itself_twenty_times_in_twenty_and_the_chapter_does_not);
-fn shows_itself_twenty_times_in_twenty_and_the_chapter_does_not(name: &str) {
+for_each_mistake!(shows_itself_and_the_chapter_does_not);
+fn shows_itself_and_the_chapter_does_not(name: &str) {
     let mistake = Mistake::find(name).unwrap();
     let conditions = Conditions::of(mistake, false).unwrap();
     let sound = conditions.run(&binary(mistake.chapter)).unwrap();
@@ -59,22 +59,13 @@ fn shows_itself_twenty_times_in_twenty_and_the_chapter_does_not(name: &str) {
 
     let (program, patch) = (Program::find(mistake.chapter).unwrap(), mistake.patch().unwrap());
     let broken = Scratch::temporary(name, &program, &patch).unwrap().build().unwrap();
-    // A deadlock spends its time asleep, so many can run at once.
-    let at_once = if matches!(mistake.symptom, Symptom::Deadlock(_)) { 10 } else { 2 };
-    std::thread::scope(|scope| {
-        for _ in 0..at_once {
-            scope.spawn(|| {
-                for _ in 0..20 / at_once {
-                    let run = conditions.run(&broken).unwrap();
-                    assert!(run.evidence_of(mistake.symptom).is_some(), "{:?}", run.finished);
-                    if matches!(mistake.symptom, Symptom::Validation(id) if id.contains("Destroy"))
-                    {
-                        assert_eq!(run.finished.code(), Some(1), "no crash: {:?}", run.finished);
-                    }
-                }
-            });
-        }
-    });
+    let run = conditions.expose(&broken).unwrap();
+    assert!(run.evidence_of(mistake.symptom).is_some(), "{:?}", run.finished);
+    // So `--check` refuses it. It judges a lost overlap in another run.
+    assert_eq!(run.complaint().is_none(), mistake.symptom == Symptom::NoOverlap);
+    if matches!(mistake.symptom, Symptom::Validation(id) if id.contains("Destroy")) {
+        assert_eq!(run.finished.code(), Some(1), "no crash: {:?}", run.finished);
+    }
 }
 
 #[test]
@@ -155,7 +146,15 @@ fn check_rejects_a_repair_that_counts_on_images_coming_round_in_order() {
     );
 }
 
-for_each_mistake!(the_exercise_fails_as_handed_out_and_passes_once_fixed);
+// `--check` is the same for all. These have the different kinds of symptom, and of place.
+for_each_program!(slow the_exercise_fails_as_handed_out_and_passes_once_fixed:
+    unsignalled_fence "unsignalled-fence",
+    shared_fence "shared-fence",
+    present_semaphore_per_slot "present-semaphore-per-slot",
+    missing_depth_barrier "missing-depth-barrier",
+    stale_image_count "stale-image-count",
+    read_before_fence "read-before-fence"
+);
 fn the_exercise_fails_as_handed_out_and_passes_once_fixed(name: &str) {
     let (checkout, mistake) = (Checkout::new(), Mistake::find(name).unwrap());
     let lab = |code, flag: &str| exits(code, &mut checkout.tutor(&format!("lab {name} {flag}")));

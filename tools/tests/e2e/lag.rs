@@ -9,6 +9,9 @@ use crate::support::*;
 use crate::verdicts::on_display;
 use crate::window::Desktop;
 
+/// A trace has whole microseconds.
+const ROUNDING_MS: f64 = 0.01;
+
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
 fn input_to_screen_agrees_with_the_displays_record() {
@@ -46,16 +49,15 @@ fn input_to_screen_agrees_with_the_displays_record() {
             errors.push(shown - (present.shown_ns.unwrap() as f64 / 1e6 - offset));
             sum += shown - input;
         }
-        // A busy machine can wake the timing thread late, but never early.
-        errors.sort_by(f64::total_cmp);
-        assert!(
-            errors.len() > 20 && errors[0] > -2.0 && errors[errors.len() / 4] < 2.0,
-            "{wait:?}: {errors:?}"
-        );
+        // A busy machine can wake the timing thread late, but never early. And it is not late in
+        // every frame by a whole refresh, as it would be if it timed the wrong frame.
+        let least = errors.iter().copied().reduce(f64::min).expect("a frame was timed");
+        let period_ms = record.period_ns as f64 / 1e6;
+        assert!((-ROUNDING_MS..period_ms).contains(&least), "{wait:?}: {errors:?}");
         assert!(
             (sum / errors.len() as f64 - report["input_to_screen_ms"]["mean"].as_f64().unwrap())
                 .abs()
-                < 0.01
+                < ROUNDING_MS
         );
     }
 }

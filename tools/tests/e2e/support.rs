@@ -28,12 +28,15 @@ pub static LAYER: LazyLock<PathBuf> = LazyLock::new(|| faults::build().unwrap())
 /// - `for_each_program!(check)` makes quick tests, and `for_each_program!(slow check)` slow ones.
 /// - `(check: two "2", timeline "timeline")` takes only those programs.
 /// - `(check: two "2", ..variations)` takes chapter 2 and every variation.
+/// - `for_each_program!(names)` makes no test. It is an array of the names.
 macro_rules! for_each_program {
     ($($words:ident)+) => {
-        crate::support::for_each_program!($($words)+: one "1", two "2", three "3", four "4", ..variations);
+        crate::support::for_each_program! {
+            $($words)+: one "1", two "2", three "3", four "4", ..variations
+        }
     };
     ($($words:ident)+: $($test:ident $name:literal,)* ..variations) => {
-        crate::support::for_each_program!($($words)+: $($test $name,)*
+        crate::support::for_each_program! { $($words)+: $($test $name,)*
             // A new variation gets a line here.
             timeline "timeline",
             stall_free "stall-free",
@@ -42,7 +45,10 @@ macro_rules! for_each_program {
             descriptors "descriptors",
             readback "readback",
             low_latency "low-latency"
-        );
+        }
+    };
+    (names: $($test:ident $name:literal),*) => {
+        [$($name),*]
     };
     (slow $check:ident: $($test:ident $name:literal),*) => {
         mod $check {

@@ -1,6 +1,6 @@
 //! The report's verdict is true on every display, and of a renderer with a mistake in it.
 //!
-//! Verdicts that depend on speed are tested on made-up timelines, in `common`.
+//! Verdicts that depend on speed are tested on made-up timelines, in `common/report`.
 
 use std::path::Path;
 use std::sync::LazyLock;
@@ -32,42 +32,65 @@ fn with_faults(name: &str, flags: &str, rules: &[Rule]) -> (Value, tutor::faults
     (report(&mut command), faults.counts().unwrap())
 }
 
+/// What set the pace of a run, according to the display's own record.
+#[derive(Clone, Copy, PartialEq)]
+enum Pace {
+    /// No refresh was missed, and much of the time went in waiting for the display.
+    Display,
+    /// Many refreshes were missed, and the display hardly ever made the program wait.
+    Work,
+}
+
+impl Pace {
+    fn of(record: &Record, wait: Wait) -> Option<Self> {
+        let refreshes: Vec<_> = record.shown().skip(8).filter_map(|it| it.refresh).collect();
+        let missed = refreshes[refreshes.len() - 1] - refreshes[0] + 1 - refreshes.len() as u64;
+        let whole_run_ns = record.period_ns * record.presents.len() as u64;
+        let waited = record.waited_in(wait).as_nanos() as f64 / whole_run_ns as f64;
+        match missed {
+            0 if waited > 0.4 => Some(Self::Display),
+            11.. if waited < 0.05 => Some(Self::Work),
+            _ => None,
+        }
+    }
+}
+
+/// The report of a run that had this pace. A run that a busy machine disturbed is made again.
+fn report_at(pace: Pace, wait: Wait, slots: u32) -> Value {
+    let server = XServer::private().unwrap();
+    let (refresh_hz, load) = match pace {
+        Pace::Display => (20.0, 1),
+        Pace::Work => (240.0, 12),
+    };
+    let flags = format!(
+        "--json --size 64x64 --frames 30 --frames-in-flight {slots} --cpu-ms {load} --gpu-ms {load}"
+    );
+    let settings = Settings { wait, refresh_hz, ..Settings::default() };
+    let mut found = Value::Null;
+    wait_until("the display's record shows the intended pace", || {
+        let (report, record) = on_display(&server, settings, &mut chapter("2", &flags));
+        found = report;
+        Pace::of(&record, wait) == Some(pace)
+    });
+    assert_eq!(found["simulated_display"], format!("{refresh_hz} Hz, waits in {}", wait.name()));
+    found
+}
+
 for_each_program!(slow agrees_with_the_displays_record: acquire "acquire", present "present", submit "submit", fence "fence");
 fn agrees_with_the_displays_record(display: &str) {
     let wait = Wait::ALL.into_iter().find(|it| it.name() == display).unwrap();
-    let server = XServer::private().unwrap();
-    let mut judged = [0, 0];
-    // Any machine keeps up with the slowest display, and none with the heaviest load on the fastest.
-    let light = [(12.0, 1, 1.0), (12.0, 2, 1.0)].into_iter();
-    let grid = [60.0, 144.0]
-        .into_iter()
-        .flat_map(|hz| [1, 2, 3].map(|slots| [(hz, slots, 1.0), (hz, slots, 12.0)]));
-    for (refresh_hz, slots, load) in light.chain(grid.flatten()) {
-        let flags = format!(
-            "--json --size 64x64 --frames 30 --frames-in-flight {slots} --cpu-ms {load} --gpu-ms {load}"
-        );
-        let settings = Settings { wait, refresh_hz, ..Settings::default() };
-        let (report, record) = on_display(&server, settings, &mut chapter("2", &flags));
-        assert_eq!(report["simulated_display"], format!("{refresh_hz} Hz, waits in {display}"));
-        let refreshes: Vec<_> = record.shown().skip(8).filter_map(|it| it.refresh).collect();
-        let missed = refreshes[refreshes.len() - 1] - refreshes[0] + 1 - refreshes.len() as u64;
-        let waited = record.waited_in(wait).as_secs_f64() * refresh_hz / 30.0;
-        let case = format!("{missed} missed, {waited:.2} waited: {report}");
-        if missed == 0 && waited > 0.4 {
-            assert_eq!(
-                [&report["bottleneck"], &report["vsync_wait"]],
-                ["vsync", display],
-                "{case}"
-            );
-            assert!(report["cpu_ms"]["median"].as_f64().unwrap() < 0.6e3 / refresh_hz, "{case}");
-            judged[0] += 1;
-        } else if missed > 10 && waited < 0.05 {
-            assert!(report["bottleneck"] != "vsync" && report["vsync_wait"].is_null(), "{case}");
-            assert!(slots > 1 || report["bottleneck"] == "serialised", "{case}");
-            judged[1] += 1;
-        }
+    for slots in [1, 2, 3] {
+        let paced = report_at(Pace::Display, wait, slots);
+        assert_eq!([&paced["bottleneck"], &paced["vsync_wait"]], ["vsync", display], "{paced}");
+        // A wait that was counted as CPU work too would not fit into the frame.
+        let mean = |key: &str| paced[key]["mean"].as_f64().unwrap();
+        let waited = mean(&format!("{display}_wait_ms"));
+        assert!(mean("cpu_ms") + waited / 2.0 < mean("frame_ms"), "{paced}");
+
+        let busy = report_at(Pace::Work, wait, slots);
+        assert!(busy["bottleneck"] != "vsync" && busy["vsync_wait"].is_null(), "{busy}");
+        assert!(slots > 1 || busy["bottleneck"] == "serialised", "{busy}");
     }
-    assert!(judged.iter().all(|&count| count > 0), "{judged:?}");
 }
 
 #[test]
@@ -235,20 +258,17 @@ fn a_small_clock_error_is_no_overlap() {
     assert_eq!(report["overlapped_frames"], 0);
 }
 
+/// How well the load follows is tested on a made-up clock, in `common/src/app/loads.rs`.
 #[test]
-#[ignore = "slow: cargo tutor test --full"]
 fn gpu_ms_follows_a_change_of_speed_and_gpu_work_does_not() {
-    let flags = "--json --headless --size 64x64 --frames 70 --cpu-ms 0";
-    for change in [Fault::GpuSpeedsUp.at(&[3]), Fault::GpuSlowsDown.at(&[3])] {
-        // A load that ignored the change would take 10 ms or 40.
-        let (report, _) =
-            with_faults("1", &format!("{flags} --gpu-ms 20"), std::slice::from_ref(&change));
-        assert!(
-            (13.0..31.0).contains(&report["gpu_load_ms"]["median"].as_f64().unwrap()),
-            "{report}"
-        );
-        assert_eq!(with_faults("1", &format!("{flags} --gpu-work 9"), &[change]).0["gpu_work"], 9);
-    }
+    let stays_the_same = |load: &str| {
+        let flags = format!("--json --headless --size 64x64 --frames 21 --cpu-ms 0 {load}");
+        let (report, counts) = with_faults("1", &flags, &[Fault::GpuSlowsDown.at(&[3])]);
+        // The first frame belongs to the start-up.
+        counts.get(Counter::WorkgroupsAfterStart) == 20 * report["gpu_work"].as_u64().unwrap()
+    };
+    assert!(stays_the_same("--gpu-work 9"));
+    assert!(!stays_the_same("--gpu-ms 10"));
 }
 
 #[test]
