@@ -1,62 +1,61 @@
 //! What each frame in flight owns.
 
-use std::{any::Any, cell::RefCell, rc::Rc};
+use std::rc::Rc;
 
-use ash::{Device, vk};
+use anyhow::Result;
+use ash::vk;
+use gpu_allocator::MemoryLocation;
 
+use crate::buffer::Buffer;
+use crate::commands::Commands;
+use crate::descriptors::{DescriptorSet, Resource, SetLayout};
 use crate::gpu::{Gpu, Owned};
-use crate::{memory::Buffer, scene::Uniforms};
+use crate::gpu_timer::GpuTimer;
+use crate::scene::Uniforms;
+use crate::timing::FrameTimes;
 
-/// One slot. Once its fence has signalled, everything else in it may be used again.
+/// How many frames may be under way at once. Each has a slot: a [`FrameData`] of its own.
+pub const MAX_FRAMES_IN_FLIGHT: usize = 2;
+
+/// One slot. Once `last_submit` has finished, everything in it may be used again.
 pub struct FrameData {
-    pub fence: Owned<vk::Fence>,
+    /// The number of the submit that last used this slot, on the timeline.
+    pub last_submit: u64,
     pub image_available: Owned<vk::Semaphore>,
-    pub pool: Owned<vk::CommandPool>,
-    pub commands: vk::CommandBuffer,
-    /// Objects to drop after the next wait for `fence`.
-    pub deletion_queue: RefCell<Vec<Box<dyn Any>>>,
+    pub commands: Commands,
+    pub gpu_timer: GpuTimer,
+    /// The times of the frame that last used this slot. Its GPU time is still to be read.
+    pub times: Option<FrameTimes>,
     // YOUR PER-FRAME DATA: whatever the CPU rewrites in every frame needs a copy in each slot.
     pub uniforms: Buffer,
-    pub descriptor_set: vk::DescriptorSet,
-    _descriptor_pool: Owned<vk::DescriptorPool>,
+    /// `@group(0)`, which points to `uniforms`.
+    pub set: DescriptorSet,
 }
 
 impl FrameData {
-    pub fn new(gpu: &Rc<Gpu>, layout: vk::DescriptorSetLayout) -> anyhow::Result<Self> {
-        let (device, usage) = (&gpu.device, vk::BufferUsageFlags::UNIFORM_BUFFER);
-        let uniforms = Buffer::new(gpu, usage, &[0; size_of::<Uniforms>()])?;
-        // SAFETY: each call uses only objects that were made just before it.
-        unsafe {
-            let info = vk::CommandPoolCreateInfo::default().queue_family_index(gpu.families[0]);
-            let pool = device.create_command_pool(&info, None)?;
-            let pool = gpu.own(pool, Device::destroy_command_pool);
-            let info = vk::CommandBufferAllocateInfo::default().command_pool(pool.raw);
-            let commands = device.allocate_command_buffers(&info.command_buffer_count(1))?[0];
+    /// The layout of [`Self::set`].
+    pub fn set_layout(gpu: &Rc<Gpu>) -> Result<Rc<SetLayout>> {
+        let types = [vk::DescriptorType::UNIFORM_BUFFER];
+        SetLayout::new(gpu, "frame layout", vk::ShaderStageFlags::ALL, &types)
+    }
 
-            let ty = vk::DescriptorType::UNIFORM_BUFFER;
-            let sizes = [vk::DescriptorPoolSize { ty, descriptor_count: 1 }];
-            let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
-            let sets = device.create_descriptor_pool(&info, None)?;
-            let sets = gpu.own(sets, Device::destroy_descriptor_pool);
-            let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(sets.raw);
-            let set = device.allocate_descriptor_sets(&info.set_layouts(&[layout]))?[0];
-            let whole = vk::DescriptorBufferInfo::default().range(vk::WHOLE_SIZE);
-            let buffers = [whole.buffer(uniforms.handle.raw)];
-            let write = vk::WriteDescriptorSet::default().dst_set(set).descriptor_type(ty);
-            device.update_descriptor_sets(&[write.buffer_info(&buffers)], &[]);
-
-            // Signalled, because the first wait comes before the first submit.
-            let signalled = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
-            Ok(Self {
-                fence: gpu.own(device.create_fence(&signalled, None)?, Device::destroy_fence),
-                image_available: gpu.create_semaphore()?,
-                pool,
-                commands,
-                deletion_queue: RefCell::default(),
-                uniforms,
-                descriptor_set: set,
-                _descriptor_pool: sets,
-            })
-        }
+    pub fn new(gpu: &Rc<Gpu>, slot: usize, layout: &Rc<SetLayout>) -> Result<Self> {
+        let name = |object: &str| format!("slot {slot} {object}");
+        let uniforms = Buffer::new(
+            gpu,
+            &name("uniforms"),
+            size_of::<Uniforms>(),
+            vk::BufferUsageFlags::UNIFORM_BUFFER,
+            MemoryLocation::CpuToGpu,
+        )?;
+        Ok(Self {
+            last_submit: 0,
+            image_available: gpu.create_semaphore(&name("image_available"))?,
+            commands: Commands::new(gpu, &name("commands"))?,
+            gpu_timer: GpuTimer::new(gpu, &name("timestamps"))?,
+            times: None,
+            set: DescriptorSet::new(gpu, &name("set"), layout, &[Resource::Buffer(&uniforms)])?,
+            uniforms,
+        })
     }
 }

@@ -1,109 +1,123 @@
-//! The window and its event loop. The frame itself is in `renderer.rs`: start reading there.
+//! Starts the event loop. The frame itself is in `renderer.rs`: start reading there.
 
+mod app;
+mod barrier;
+mod buffer;
+mod commands;
+mod descriptors;
 mod frame_data;
 mod gpu;
+mod gpu_timer;
+mod image;
 mod memory;
+mod mesh;
+mod options;
+mod pacing;
+mod pass;
 mod pipeline;
+mod pipelines;
 mod renderer;
+mod retired;
 mod scene;
-mod swapchain;
+mod screen;
+mod shader;
+mod shader_check;
+mod targets;
+mod timeline;
+mod timing;
+mod tone_map;
+mod trace;
+mod uploads;
 
-use std::time::{Duration, Instant};
+use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
-use winit::raw_window_handle::{HasDisplayHandle, RawDisplayHandle};
-use winit::window::{Window, WindowId};
-use winit::{application::ApplicationHandler, event::WindowEvent};
+use clap::Parser;
+use winit::application::ApplicationHandler;
+use winit::event::{StartCause, WindowEvent};
+use winit::event_loop::{ActiveEventLoop, EventLoop};
+use winit::window::WindowId;
 
-fn main() {
-    let mut app = App::default();
-    let event_loop = EventLoop::new().ok().context("no display was found; run this on a desktop");
-    let ended = event_loop.and_then(|event_loop| Ok(event_loop.run_app(&mut app)?));
-    if let Some(error) = app.error.or(ended.err()) {
-        eprintln!("error: {error:#}");
-        std::process::exit(1);
-    }
-}
+use crate::app::App;
+use crate::options::Options;
 
-#[derive(Default)]
-struct App {
-    renderer: Option<renderer::Renderer>,
-    /// When the title last changed, and the frame number at that time.
-    last_title: Option<(Instant, usize)>,
-    error: Option<anyhow::Error>,
-}
-
-impl App {
-    fn redraw(&mut self) -> Result<()> {
-        let Some(renderer) = &mut self.renderer else { return Ok(()) };
-        let window = &renderer.gpu.clone().instance.window;
-        // On Wayland, RedrawRequested may not come until the GPU has finished the last frame, and
-        // a present before then can block. So we draw at once, and present in the next redraw.
-        let is_wayland = matches!(window.display_handle()?.as_raw(), RawDisplayHandle::Wayland(_));
-        renderer.present()?;
-        if window.is_minimized() == Some(true) || !renderer.draw()? {
-            std::thread::sleep(Duration::from_millis(20)); // Nothing was drawn. Do not spin.
-        } else if !is_wayland || renderer.last_present_failed {
-            renderer.present()?;
-        }
-        // Ask here: Windows sends no `about_to_wait` while the user drags the window's edge.
-        window.request_redraw();
-
-        let (then, frame) = *self.last_title.get_or_insert((Instant::now(), 0));
-        if then.elapsed() > Duration::from_millis(500) && renderer.frame_number > frame {
-            let time = then.elapsed() / (renderer.frame_number - frame) as u32;
-            window.set_title(&format!("{}: {time:.1?} per frame", env!("CARGO_PKG_NAME")));
-            self.last_title = Some((Instant::now(), renderer.frame_number));
-        }
-        Ok(())
-    }
-
-    fn exit_on_error(&mut self, event_loop: &ActiveEventLoop, result: Result<()>) {
-        if let Err(error) = result {
-            (self.renderer, self.error) = (None, Some(error));
-            event_loop.exit();
+fn main() -> ExitCode {
+    match run(Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
         }
     }
 }
 
-impl ApplicationHandler for App {
-    // On a desktop this comes once, at the start.
+fn run(options: Options) -> Result<()> {
+    let event_loop =
+        EventLoop::new().ok().context("no display was found; run this on a desktop")?;
+    let mut handler = Handler { options, app: None, outcome: Ok(()) };
+    let ended = event_loop.run_app(&mut handler);
+    handler.outcome?;
+    ended.context("the connection to the display ended; run again")
+}
+
+/// Passes winit's calls on to the [`App`], and ends the loop at the first error.
+struct Handler {
+    options: Options,
+    /// winit lets us open a window only once the loop runs.
+    app: Option<App>,
+    outcome: Result<()>,
+}
+
+impl Handler {
+    fn with_app(
+        &mut self,
+        event_loop: &ActiveEventLoop,
+        call: impl FnOnce(&mut App) -> Result<()>,
+    ) {
+        // A few more events may come after `exit`.
+        if let Some(app) = &mut self.app
+            && !event_loop.exiting()
+            && let Err(error) = call(app)
+        {
+            self.fail(event_loop, error);
+        }
+    }
+
+    fn fail(&mut self, event_loop: &ActiveEventLoop, error: anyhow::Error) {
+        self.outcome = Err(error);
+        event_loop.exit();
+    }
+}
+
+impl ApplicationHandler for Handler {
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
-        let attributes = Window::default_attributes().with_title(env!("CARGO_PKG_NAME"));
-        let window = event_loop.create_window(attributes).context("opening the window");
-        let result = window.and_then(renderer::Renderer::new).map(|it| self.renderer = Some(it));
-        self.exit_on_error(event_loop, result);
+        if self.app.is_none() && !event_loop.exiting() {
+            match App::new(event_loop, &self.options) {
+                Ok(app) => self.app = Some(app),
+                Err(error) => self.fail(event_loop, error),
+            }
+        }
+    }
+
+    fn new_events(&mut self, _: &ActiveEventLoop, _: StartCause) {
+        if let Some(app) = &mut self.app {
+            app.new_events();
+        }
     }
 
     fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
-        let Some(renderer) = &mut self.renderer else { return };
-        let mut result = Ok(());
-        match event {
-            WindowEvent::RedrawRequested => result = self.redraw(),
-            // Do not wait for OUT_OF_DATE: on Wayland a resize does not cause it.
-            WindowEvent::Resized(_) => renderer.is_out_of_date = true,
-            WindowEvent::KeyboardInput { event, is_synthetic: false, .. }
-                if event.state.is_pressed() && event.text.as_deref() == Some(" ") =>
-            {
-                result = renderer.replace_mesh(6 + renderer.frame_number % 13);
-            }
-            WindowEvent::CloseRequested => event_loop.exit(),
-            _ => {}
-        }
-        self.exit_on_error(event_loop, result);
+        self.with_app(event_loop, |app| app.window_event(event_loop, event));
     }
 
     fn about_to_wait(&mut self, event_loop: &ActiveEventLoop) {
-        // After a failed present, Wayland may never send RedrawRequested. Go on without it.
-        let is_stuck = self.renderer.as_ref().is_some_and(|it| it.last_present_failed);
-        event_loop.set_control_flow(if is_stuck { ControlFlow::Poll } else { ControlFlow::Wait });
-        let result = if is_stuck { self.redraw() } else { Ok(()) };
-        self.exit_on_error(event_loop, result);
+        self.with_app(event_loop, |app| app.about_to_wait(event_loop));
     }
 
+    // The surface must be destroyed while the event loop is still connected to the display.
     fn exiting(&mut self, _: &ActiveEventLoop) {
-        // The surface must be destroyed while the event loop is still connected to the display.
-        self.renderer = None;
+        let closed = self.app.take().map_or(Ok(()), App::close);
+        if self.outcome.is_ok() {
+            self.outcome = closed;
+        }
     }
 }

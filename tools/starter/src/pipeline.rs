@@ -1,89 +1,294 @@
-//! The graphics pipeline. With dynamic rendering it needs no render pass, only the formats.
+//! One graphics or compute pipeline, and the description that it is made from.
+//!
+//! A pipeline keeps its description, so that it can be made again for a new shader or a new format.
+//! It shares its set layouts with the descriptor sets, which such a change does not touch.
 
-use ash::{Device, vk};
+use std::ffi::CString;
+use std::rc::Rc;
 
+use anyhow::{Context, Result};
+use ash::vk;
+use bytemuck::Pod;
+use naga::ShaderStage;
+
+use crate::descriptors::SetLayout;
 use crate::gpu::{Gpu, Owned};
-use crate::{memory::DEPTH_FORMAT, scene::Vertex, swapchain::is_srgb};
+use crate::shader::{Shader, ShaderFile};
+use crate::shader_check::{self, Offer};
+
+#[derive(Clone)]
+pub struct Description {
+    pub shader: ShaderFile,
+    /// The layouts of `@group(0)`, `@group(1)` and so on.
+    pub sets: Vec<Rc<SetLayout>>,
+    /// The size of the shader's `var<immediate>`, or 0. Every device allows 128 bytes.
+    pub push_constant_bytes: usize,
+    pub kind: Kind,
+}
+
+#[derive(Clone)]
+pub enum Kind {
+    Graphics(Graphics),
+    #[allow(dead_code, reason = "the ring does not need it")]
+    Compute {
+        entry: &'static str,
+    },
+}
+
+/// Start from `..Default::default()`. If you need a setting that is not here, add a field.
+#[derive(Clone)]
+pub struct Graphics {
+    pub vertex_entry: &'static str,
+    /// `None` for a pass that writes only depth.
+    pub fragment_entry: Option<&'static str>,
+    /// The size of one vertex, in the vertex buffer at binding 0.
+    pub vertex_bytes: usize,
+    /// `@location(0)`, `@location(1)` and so on. With none, the pipeline needs no vertex buffer.
+    pub attributes: Vec<Attribute>,
+    pub topology: vk::PrimitiveTopology,
+    /// A triangle's front is the side from which its corners go anticlockwise.
+    pub cull_mode: vk::CullModeFlags,
+    pub colour_formats: Vec<vk::Format>,
+    /// Blends the colour over what is there. The shader must multiply the colour by its alpha.
+    pub blends: bool,
+    /// `Some` turns the depth test on.
+    pub depth_format: Option<vk::Format>,
+    pub writes_depth: bool,
+    pub samples: vk::SampleCountFlags,
+}
+
+impl Default for Graphics {
+    fn default() -> Self {
+        Self {
+            vertex_entry: "vertex",
+            fragment_entry: Some("fragment"),
+            vertex_bytes: 0,
+            attributes: Vec::new(),
+            topology: vk::PrimitiveTopology::TRIANGLE_LIST,
+            cull_mode: vk::CullModeFlags::NONE,
+            colour_formats: Vec::new(),
+            blends: false,
+            depth_format: None,
+            writes_depth: true,
+            samples: vk::SampleCountFlags::TYPE_1,
+        }
+    }
+}
+
+/// One field of a vertex.
+#[derive(Clone, Copy)]
+pub struct Attribute {
+    pub format: vk::Format,
+    pub offset: usize,
+}
 
 pub struct Pipeline {
     pub handle: Owned<vk::Pipeline>,
     pub layout: Owned<vk::PipelineLayout>,
-    pub set_layout: Owned<vk::DescriptorSetLayout>,
-    pub format: vk::Format,
+    pub description: Description,
+    /// The WGSL that it was made from.
+    pub source: String,
+    gpu: Rc<Gpu>,
 }
 
 impl Pipeline {
-    pub fn new(gpu: &std::rc::Rc<Gpu>, format: vk::Format) -> anyhow::Result<Self> {
-        let device = &gpu.device;
-        let bindings = [vk::DescriptorSetLayoutBinding::default()
-            .descriptor_type(vk::DescriptorType::UNIFORM_BUFFER)
-            .descriptor_count(1)
-            .stage_flags(vk::ShaderStageFlags::ALL_GRAPHICS)];
-        let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-        // SAFETY: the device is alive.
-        let sets = [unsafe { device.create_descriptor_set_layout(&info, None) }?];
-        let set_layout = gpu.own(sets[0], Device::destroy_descriptor_set_layout);
-        let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&sets);
-        // SAFETY: the set layout is alive.
-        let layout = unsafe { device.create_pipeline_layout(&info, None) }?;
-        let layout = gpu.own(layout, Device::destroy_pipeline_layout);
+    pub fn new(gpu: &Rc<Gpu>, description: Description, source: String) -> Result<Self> {
+        let name = description.shader.name;
+        let shader = Shader::compile(name, &source)?;
+        check_shader(&shader, &description).with_context(|| format!("shaders/{name}"))?;
+        let layout = create_layout(gpu, &description)?;
 
-        let bytes = include_bytes!(concat!(env!("OUT_DIR"), "/mesh.spv"));
-        let code = ash::util::read_spv(&mut std::io::Cursor::new(bytes))?;
-        let info = vk::ShaderModuleCreateInfo::default().code(&code);
-        // SAFETY: naga checked the shader during the build.
-        let module = unsafe { device.create_shader_module(&info, None) }?;
-        let module = gpu.own(module, Device::destroy_shader_module);
-        let stage = vk::PipelineShaderStageCreateInfo::default().module(module.raw);
-        let fragment = if is_srgb(format) { c"fragment" } else { c"fragment_encoding_srgb" };
-        let stages = [
-            stage.stage(vk::ShaderStageFlags::VERTEX).name(c"vertex"),
-            stage.stage(vk::ShaderStageFlags::FRAGMENT).name(fragment),
-        ];
-        let (stride, vec3) = (size_of::<Vertex>() as u32, vk::Format::R32G32B32_SFLOAT);
-        let buffers = [vk::VertexInputBindingDescription::default().stride(stride)];
-        let attribute = vk::VertexInputAttributeDescription::default().format(vec3);
-        let attributes = [attribute.location(0).offset(0), attribute.location(1).offset(12)];
-        let input = vk::PipelineVertexInputStateCreateInfo::default()
-            .vertex_binding_descriptions(&buffers)
-            .vertex_attribute_descriptions(&attributes);
-        let assembly = vk::PipelineInputAssemblyStateCreateInfo::default()
-            .topology(vk::PrimitiveTopology::TRIANGLE_LIST);
-        // The viewport and the scissor are set in each frame, so the pipeline survives a resize.
-        let viewport =
-            vk::PipelineViewportStateCreateInfo::default().viewport_count(1).scissor_count(1);
-        let dynamic = vk::PipelineDynamicStateCreateInfo::default()
-            .dynamic_states(&[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]);
-        let raster = vk::PipelineRasterizationStateCreateInfo::default()
-            .cull_mode(vk::CullModeFlags::BACK)
-            .line_width(1.0);
-        let samples = vk::PipelineMultisampleStateCreateInfo::default()
-            .rasterization_samples(vk::SampleCountFlags::TYPE_1);
-        let depth = vk::PipelineDepthStencilStateCreateInfo::default()
-            .depth_test_enable(true)
-            .depth_write_enable(true)
-            .depth_compare_op(vk::CompareOp::LESS);
-        let opaque = [vk::PipelineColorBlendAttachmentState::default()
-            .color_write_mask(vk::ColorComponentFlags::RGBA)];
-        let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&opaque);
-        let mut rendering = vk::PipelineRenderingCreateInfo::default()
-            .color_attachment_formats(std::slice::from_ref(&format))
-            .depth_attachment_format(DEPTH_FORMAT);
-        let info = vk::GraphicsPipelineCreateInfo::default()
-            .stages(&stages)
-            .vertex_input_state(&input)
-            .input_assembly_state(&assembly)
-            .viewport_state(&viewport)
-            .dynamic_state(&dynamic)
-            .rasterization_state(&raster)
-            .multisample_state(&samples)
-            .depth_stencil_state(&depth)
-            .color_blend_state(&blend)
-            .layout(layout.raw)
-            .push_next(&mut rendering);
-        // SAFETY: everything that `info` points to is still alive.
-        let made = unsafe { device.create_graphics_pipelines(Default::default(), &[info], None) };
-        let handle = gpu.own(made.map_err(|(_, error)| error)?[0], Device::destroy_pipeline);
-        Ok(Self { handle, layout, set_layout, format })
+        let module_info = vk::ShaderModuleCreateInfo::default().code(&shader.spirv);
+        // SAFETY: naga has validated the code, and the check above has matched it with the layout.
+        let handle = unsafe {
+            // The module is needed only until the pipeline has been created.
+            let module = gpu.device.raw.create_shader_module(&module_info, None)?;
+            let module = gpu.own(name, module, ash::Device::destroy_shader_module);
+            let created = match &description.kind {
+                Kind::Graphics(graphics) => create_graphics(gpu, module.raw, layout.raw, graphics),
+                Kind::Compute { entry } => create_compute(gpu, module.raw, layout.raw, entry),
+            };
+            let pipeline = created.with_context(|| format!("creating a pipeline from {name}"))?;
+            gpu.own(name, pipeline, ash::Device::destroy_pipeline)
+        };
+        Ok(Self { handle, layout, description, source, gpu: gpu.clone() })
     }
+
+    /// Binds the pipeline, and `sets` as `@group(0)`, `@group(1)` and so on.
+    ///
+    /// # Safety
+    /// `commands` must be recording, and each set must have the layout that the description names.
+    pub unsafe fn bind(&self, commands: vk::CommandBuffer, sets: &[vk::DescriptorSet]) {
+        let device = &self.gpu.device.raw;
+        let bind_point = match self.description.kind {
+            Kind::Graphics(_) => vk::PipelineBindPoint::GRAPHICS,
+            Kind::Compute { .. } => vk::PipelineBindPoint::COMPUTE,
+        };
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            device.cmd_bind_pipeline(commands, bind_point, self.handle.raw);
+            if !sets.is_empty() {
+                device.cmd_bind_descriptor_sets(
+                    commands,
+                    bind_point,
+                    self.layout.raw,
+                    0,
+                    sets,
+                    &[],
+                );
+            }
+        }
+    }
+
+    /// Sets the shader's `var<immediate>`. The value is copied into the command buffer, so it needs
+    /// no copy for each slot.
+    ///
+    /// # Safety
+    /// `commands` must be recording, and `T` must fit in the description's `push_constant_bytes`.
+    pub unsafe fn push_constants<T: Pod>(&self, commands: vk::CommandBuffer, value: &T) {
+        let stages = vk::ShaderStageFlags::ALL;
+        let bytes = bytemuck::bytes_of(value);
+        // SAFETY: the caller meets the conditions.
+        unsafe {
+            self.gpu.device.raw.cmd_push_constants(commands, self.layout.raw, stages, 0, bytes)
+        };
+    }
+}
+
+fn check_shader(shader: &Shader, description: &Description) -> Result<()> {
+    let mut offer = Offer {
+        sets: &description.sets,
+        push_constant_bytes: description.push_constant_bytes,
+        vertex_attributes: 0,
+    };
+    match &description.kind {
+        Kind::Compute { entry } => shader_check::check(shader, ShaderStage::Compute, entry, &offer),
+        Kind::Graphics(graphics) => {
+            offer.vertex_attributes = graphics.attributes.len();
+            if let Some(entry) = graphics.fragment_entry {
+                shader_check::check(shader, ShaderStage::Fragment, entry, &offer)?;
+            }
+            shader_check::check(shader, ShaderStage::Vertex, graphics.vertex_entry, &offer)
+        }
+    }
+}
+
+fn create_layout(gpu: &Rc<Gpu>, description: &Description) -> Result<Owned<vk::PipelineLayout>> {
+    let sets: Vec<_> = description.sets.iter().map(|layout| layout.handle.raw).collect();
+    let ranges = [vk::PushConstantRange::default()
+        .stage_flags(vk::ShaderStageFlags::ALL)
+        .size(description.push_constant_bytes as u32)];
+    let mut info = vk::PipelineLayoutCreateInfo::default().set_layouts(&sets);
+    if description.push_constant_bytes > 0 {
+        info = info.push_constant_ranges(&ranges);
+    }
+    // SAFETY: the set layouts are live, and the handle is new.
+    unsafe {
+        let created = gpu.device.raw.create_pipeline_layout(&info, None);
+        let layout = created.context("creating a pipeline layout")?;
+        Ok(gpu.own(description.shader.name, layout, ash::Device::destroy_pipeline_layout))
+    }
+}
+
+/// # Safety
+/// The module must have these entry points, and they must suit the layout.
+unsafe fn create_graphics(
+    gpu: &Gpu,
+    module: vk::ShaderModule,
+    layout: vk::PipelineLayout,
+    graphics: &Graphics,
+) -> Result<vk::Pipeline> {
+    let vertex_entry = CString::new(graphics.vertex_entry)?;
+    let fragment_entry = graphics.fragment_entry.map(CString::new).transpose()?;
+    let stage = vk::PipelineShaderStageCreateInfo::default().module(module);
+    let mut stages = vec![stage.stage(vk::ShaderStageFlags::VERTEX).name(&vertex_entry)];
+    if let Some(entry) = &fragment_entry {
+        stages.push(stage.stage(vk::ShaderStageFlags::FRAGMENT).name(entry));
+    }
+
+    let mut attributes = Vec::new();
+    for (location, attribute) in graphics.attributes.iter().enumerate() {
+        attributes.push(vk::VertexInputAttributeDescription {
+            location: location as u32,
+            binding: 0,
+            format: attribute.format,
+            offset: attribute.offset as u32,
+        });
+    }
+    let bindings =
+        [vk::VertexInputBindingDescription::default().stride(graphics.vertex_bytes as u32)];
+    let mut vertex_input = vk::PipelineVertexInputStateCreateInfo::default();
+    if !attributes.is_empty() {
+        vertex_input = vertex_input
+            .vertex_binding_descriptions(&bindings)
+            .vertex_attribute_descriptions(&attributes);
+    }
+    let assembly = vk::PipelineInputAssemblyStateCreateInfo::default().topology(graphics.topology);
+
+    // `pass::begin` sets the viewport and the scissor, so a pipeline survives a resize.
+    let viewport =
+        vk::PipelineViewportStateCreateInfo::default().viewport_count(1).scissor_count(1);
+    let dynamic = vk::PipelineDynamicStateCreateInfo::default()
+        .dynamic_states(&[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]);
+
+    let rasterization = vk::PipelineRasterizationStateCreateInfo::default()
+        .cull_mode(graphics.cull_mode)
+        .front_face(vk::FrontFace::COUNTER_CLOCKWISE)
+        .line_width(1.0);
+    let multisample =
+        vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(graphics.samples);
+    let depth = vk::PipelineDepthStencilStateCreateInfo::default()
+        .depth_test_enable(graphics.depth_format.is_some())
+        .depth_write_enable(graphics.depth_format.is_some() && graphics.writes_depth)
+        .depth_compare_op(vk::CompareOp::LESS_OR_EQUAL);
+
+    let blend_one = vk::PipelineColorBlendAttachmentState::default()
+        .color_write_mask(vk::ColorComponentFlags::RGBA)
+        .blend_enable(graphics.blends)
+        .src_color_blend_factor(vk::BlendFactor::ONE)
+        .dst_color_blend_factor(vk::BlendFactor::ONE_MINUS_SRC_ALPHA)
+        .src_alpha_blend_factor(vk::BlendFactor::ONE)
+        .dst_alpha_blend_factor(vk::BlendFactor::ONE_MINUS_SRC_ALPHA);
+    let blend_each = vec![blend_one; graphics.colour_formats.len()];
+    let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&blend_each);
+
+    let mut formats = vk::PipelineRenderingCreateInfo::default()
+        .color_attachment_formats(&graphics.colour_formats)
+        .depth_attachment_format(graphics.depth_format.unwrap_or(vk::Format::UNDEFINED));
+    let info = vk::GraphicsPipelineCreateInfo::default()
+        .stages(&stages)
+        .vertex_input_state(&vertex_input)
+        .input_assembly_state(&assembly)
+        .viewport_state(&viewport)
+        .dynamic_state(&dynamic)
+        .rasterization_state(&rasterization)
+        .multisample_state(&multisample)
+        .depth_stencil_state(&depth)
+        .color_blend_state(&blend)
+        .layout(layout)
+        .push_next(&mut formats);
+    let no_cache = vk::PipelineCache::null();
+    // SAFETY: the caller meets the conditions, and all that `info` points to is in scope.
+    let created = unsafe { gpu.device.raw.create_graphics_pipelines(no_cache, &[info], None) };
+    Ok(created.map_err(|(_, error)| error)?[0])
+}
+
+/// # Safety
+/// The module must have this entry point, and it must suit the layout.
+unsafe fn create_compute(
+    gpu: &Gpu,
+    module: vk::ShaderModule,
+    layout: vk::PipelineLayout,
+    entry: &str,
+) -> Result<vk::Pipeline> {
+    let entry = CString::new(entry)?;
+    let stage = vk::PipelineShaderStageCreateInfo::default()
+        .module(module)
+        .stage(vk::ShaderStageFlags::COMPUTE)
+        .name(&entry);
+    let info = vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout);
+    let no_cache = vk::PipelineCache::null();
+    // SAFETY: the caller meets the conditions.
+    let created = unsafe { gpu.device.raw.create_compute_pipelines(no_cache, &[info], None) };
+    Ok(created.map_err(|(_, error)| error)?[0])
 }

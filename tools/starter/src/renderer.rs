@@ -1,205 +1,293 @@
 //! One frame, from top to bottom: wait, acquire, record, submit, present.
 
-use std::{rc::Rc, slice::from_ref, time::Instant};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use ash::vk::{self, AccessFlags2 as Access, ImageLayout as Layout, PipelineStageFlags2 as Stage};
+use ash::vk;
+use winit::window::Window;
 
-use crate::gpu::{Gpu, Instance};
-use crate::swapchain::{Swapchain, query_surface};
-use crate::{frame_data::FrameData, memory::Buffer, pipeline::Pipeline, scene};
+use crate::barrier::{self, ImageUse};
+use crate::frame_data::{FrameData, MAX_FRAMES_IN_FLIGHT};
+use crate::gpu::Gpu;
+use crate::options::Options;
+use crate::pacing::Pacing;
+use crate::pass;
+use crate::pipelines::Pipelines;
+use crate::retired::Retired;
+use crate::scene::{self, Scene};
+use crate::screen::{Canvas, Screen};
+use crate::targets::Targets;
+use crate::timeline::Timeline;
+use crate::timing::{Averages, FrameTimes, Stopwatch};
+use crate::tone_map::ToneMap;
+use crate::trace::Trace;
+use crate::uploads::Uploads;
 
-/// How many frames may be under way at once. Each has a slot: a `FrameData` of its own.
-const MAX_FRAMES_IN_FLIGHT: usize = 2;
-/// In nanoseconds. A hidden window may get no image for hours, and must still handle events.
-const TIMEOUT: u64 = 100_000_000;
+/// A frame in a hidden window may not finish for hours, and we must still handle events.
+const SLOT_TIMEOUT: Duration = Duration::from_millis(100);
+/// How long to rest when there is nothing to draw on.
+const RETRY_DELAY: Duration = Duration::from_millis(20);
+
+/// What the event loop should do next.
+#[derive(Clone, Copy)]
+pub enum Next {
+    /// Call [`Renderer::draw`] at this time.
+    DrawAt(Instant),
+    /// The frame is submitted. Call [`Renderer::present`] at the next `RedrawRequested`.
+    PresentOnRedraw(Canvas),
+}
 
 pub struct Renderer {
-    pub gpu: Rc<Gpu>,
+    // What is drawn.
+    pub scene: Scene,
+    tone_map: ToneMap,
+    /// `None` until there is a swapchain.
+    targets: Option<Targets>,
+
+    // What it is drawn with.
     frames: Vec<FrameData>,
     /// How many frames have been submitted. This number picks the slot.
-    pub frame_number: usize,
-    /// `None` while the window has no area.
-    swapchain: Option<Swapchain>,
-    pub is_out_of_date: bool,
-    /// The image that `draw` has submitted and `present` has not yet presented.
-    drawn_image: Option<u32>,
-    pub last_present_failed: bool,
-    pipeline: Pipeline,
-    mesh: Buffer,
-    start: Instant,
+    frame_number: u64,
+    pub pipelines: Pipelines,
+    pub uploads: Uploads,
+    pub retired: Retired,
+    timeline: Rc<Timeline>,
+    pub screen: Screen,
+    gpu: Rc<Gpu>,
+
+    // When it is drawn, and how long that takes.
+    pub pacing: Pacing,
+    pub averages: Averages,
+    pub trace: Option<Trace>,
 }
 
 impl Renderer {
-    pub fn new(window: winit::window::Window) -> Result<Self> {
-        let gpu = Gpu::new(Instance::new(window)?)?;
-        let pipeline = Pipeline::new(&gpu, query_surface(&gpu)?.2.format)?;
-        let new_slot = |_| FrameData::new(&gpu, pipeline.set_layout.raw);
+    pub fn new(window: Rc<Window>, options: &Options) -> Result<Self> {
+        let screen = Screen::new(window)?;
+        let gpu = screen.gpu().clone();
+        let timeline = Timeline::new(&gpu)?;
+        let mut uploads = Uploads::new(&gpu, &timeline);
+        let mut pipelines = Pipelines::new(&gpu);
+
+        let frame_layout = FrameData::set_layout(&gpu)?;
+        let mut frames = Vec::new();
+        for slot in 0..MAX_FRAMES_IN_FLIGHT {
+            frames.push(FrameData::new(&gpu, slot, &frame_layout)?);
+        }
+        let scene = Scene::new(&gpu, &mut uploads, &mut pipelines, &frame_layout)?;
+        let tone_map = ToneMap::new(&gpu, &mut pipelines, screen.likely_format()?)?;
+
         Ok(Self {
-            frames: (0..MAX_FRAMES_IN_FLIGHT).map(new_slot).collect::<Result<_>>()?,
+            scene,
+            tone_map,
+            targets: None,
+            frames,
             frame_number: 0,
-            swapchain: None,
-            is_out_of_date: true,
-            drawn_image: None,
-            last_present_failed: false,
-            pipeline,
-            mesh: scene::ring(&gpu, 48)?,
-            start: Instant::now(),
+            pipelines,
+            uploads,
+            retired: Retired::default(),
+            timeline,
+            screen,
+            pacing: Pacing::new(options),
+            averages: Averages::default(),
+            trace: options.trace.as_ref().map(|path| Trace::new(path, &gpu)).transpose()?,
             gpu,
         })
     }
 
-    /// Records and submits a frame. Gives `false` if that is not possible just now.
-    pub fn draw(&mut self) -> Result<bool> {
-        if self.is_out_of_date {
-            self.rebuild_swapchain().context("creating the swapchain")?;
+    /// Draws one frame, if that is possible just now.
+    pub fn draw(&mut self) -> Result<Next> {
+        if self.screen.needs_rebuilding() {
+            self.rebuild_swapchain()?;
         }
-        let Some(swapchain) = &self.swapchain else { return Ok(false) };
-        let Gpu { device, swapchain_api: api, queues: [queue, _], .. } = &*self.gpu;
-        let slot = self.frame_number % MAX_FRAMES_IN_FLIGHT;
-        let (frame, fence) = (&self.frames[slot], self.frames[slot].fence.raw);
+        self.pipelines.reload_changed(&mut self.retired);
+        let slot = slot_of(self.frame_number);
+        let mut stopwatch = Stopwatch::start();
 
         // 1. Wait until the GPU has finished the last frame that used this slot.
-        // SAFETY: the fence is either signalled or part of a submit.
-        match unsafe { device.wait_for_fences(&[fence], true, TIMEOUT) } {
-            Err(vk::Result::TIMEOUT) => return Ok(false),
-            result => result.context("waiting for the fence")?,
+        if !self.timeline.wait(self.frames[slot].last_submit, SLOT_TIMEOUT)? {
+            return Ok(Next::DrawAt(Instant::now()));
         }
-        drop(frame.deletion_queue.take());
+        self.note_finished_frame(slot);
+        let slot_wait = stopwatch.lap();
 
         // 2. Acquire an image. It may still be on screen; `image_available` signals when it is free.
-        let (semaphore, none) = (frame.image_available.raw, vk::Fence::null());
-        // SAFETY: the fence proves that the last wait on `image_available` is over.
-        let result = unsafe { api.acquire_next_image(swapchain.handle, TIMEOUT, semaphore, none) };
-        self.is_out_of_date = result == Err(vk::Result::ERROR_OUT_OF_DATE_KHR);
-        let index = match result {
-            // SUBOPTIMAL is a success too: the semaphore will signal, so the frame must go on.
-            Ok((index, _is_suboptimal)) => index as usize,
-            Err(vk::Result::TIMEOUT | vk::Result::ERROR_OUT_OF_DATE_KHR) => return Ok(false),
-            Err(error) => return Err(error).context("acquiring an image"),
+        let image_available = self.frames[slot].image_available.raw;
+        // SAFETY: the last submit that waited on `image_available` has finished.
+        let canvas = match unsafe { self.screen.acquire(image_available) }? {
+            Some(canvas) => canvas,
+            // The swapchain is out of date. Go round again at once, and rebuild it.
+            None if self.screen.is_out_of_date() => return Ok(Next::DrawAt(Instant::now())),
+            None => return Ok(Next::DrawAt(Instant::now() + RETRY_DELAY)),
         };
+        let acquire = stopwatch.lap();
 
-        // 3. Reset and record. Reset no earlier: after a return above, no submit signals the fence.
-        // SAFETY: the fence proves that the GPU has finished with everything in this slot.
-        let recorded = unsafe {
-            device.reset_fences(&[fence])?;
-            self.record(frame, swapchain, index)
-        };
+        // 3. Do the CPU's work. Uploads are submitted ahead of the frame, so the frame sees them.
+        // There is no `?` here: from now on, even a frame that fails must make its submit.
+        // SAFETY: the GPU has finished with everything in this slot.
+        let recorded = unsafe { self.record(slot, canvas) }.and_then(|()| self.uploads.submit());
+        let work = stopwatch.lap();
 
-        // 4. Submit. This only queues the work; the fence will say when it is done.
-        let at = |stage| vk::SemaphoreSubmitInfo::default().stage_mask(stage);
-        let waits = [at(Stage::COLOR_ATTACHMENT_OUTPUT).semaphore(frame.image_available.raw)];
-        let signals = [at(Stage::ALL_COMMANDS).semaphore(swapchain.render_finished[index].raw)];
-        let buffers = [vk::CommandBufferSubmitInfo::default().command_buffer(frame.commands)];
+        // 4. Submit. This only queues the work; the timeline will say when it is done.
+        let frame = &mut self.frames[slot];
+        let waits = [vk::SemaphoreSubmitInfo::default()
+            .semaphore(image_available)
+            .stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
+        let buffers = [vk::CommandBufferSubmitInfo::default().command_buffer(frame.commands.raw)];
+        let render_finished = vk::SemaphoreSubmitInfo::default()
+            .semaphore(canvas.render_finished)
+            .stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS);
+        let signals = [render_finished, self.timeline.next_signal()];
         let submit = vk::SubmitInfo2::default()
             .wait_semaphore_infos(&waits)
-            // Even if recording failed, a submit must wait on `image_available` before we exit.
+            // A wait for idle does not cover the acquire, but it covers a submit that waits for it.
             .command_buffer_infos(if recorded.is_ok() { &buffers } else { &[] })
             .signal_semaphore_infos(&signals);
-        // SAFETY: once `image_available` signals, no earlier present uses `render_finished`.
-        unsafe { device.queue_submit2(*queue, &[submit], fence) }.context("submitting")?;
+        let device = &self.gpu.device;
+        // SAFETY: `image_available` signals only after this image's previous present has waited
+        // on `render_finished`. So we may signal `render_finished` again.
+        unsafe { device.raw.queue_submit2(device.graphics_queue, &[submit], vk::Fence::null()) }
+            .context("submitting")?;
+        recorded.context("recording")?;
+
+        frame.last_submit = self.timeline.last_submit();
+        frame.times = Some(FrameTimes {
+            frame_number: self.frame_number,
+            slot_wait,
+            acquire,
+            work,
+            submit: stopwatch.lap(),
+            present: None,
+            gpu: None,
+        });
         self.frame_number += 1;
-        self.drawn_image = Some(index as u32);
-        recorded.context("recording").map(|()| true)
+
+        // 5. Present: now, or on Wayland when the compositor asks for a frame.
+        if self.screen.must_hold_present() {
+            return Ok(Next::PresentOnRedraw(canvas));
+        }
+        // SAFETY: the submit above signals the canvas's `render_finished`.
+        unsafe { self.present(canvas) }
     }
 
-    /// Step 3 in full. The caller must have waited for the fence of `frame`.
-    unsafe fn record(&self, frame: &FrameData, swapchain: &Swapchain, index: usize) -> Result<()> {
-        let (device, cmd, extent) = (&self.gpu.device, frame.commands, swapchain.extent);
-        let (colour, depth) = (&swapchain.images[index], &swapchain.depth);
-        // Each use of an image is a layout, stages and accesses. A barrier separates two uses.
-        let (output, attachment) = (Stage::COLOR_ATTACHMENT_OUTPUT, Layout::ATTACHMENT_OPTIMAL);
-        let acquired = (Layout::UNDEFINED, output, Access::NONE); // The submit waits at `output`.
-        let drawing = (attachment, output, Access::COLOR_ATTACHMENT_WRITE);
-        let presentable = (Layout::PRESENT_SRC_KHR, Stage::NONE, Access::NONE);
-        // All frames share the depth image, so each waits for the depth writes of the one before.
-        let tests = Stage::EARLY_FRAGMENT_TESTS | Stage::LATE_FRAGMENT_TESTS;
-        let write = Access::DEPTH_STENCIL_ATTACHMENT_WRITE;
-        let last_frame = (Layout::UNDEFINED, tests, write);
-        let testing = (attachment, tests, write | Access::DEPTH_STENCIL_ATTACHMENT_READ);
+    /// Step 3 in full.
+    ///
+    /// # Safety
+    /// The slot's last submit must have finished, and `canvas` must be acquired.
+    unsafe fn record(&mut self, slot: usize, canvas: Canvas) -> Result<()> {
+        const COLOUR: ImageUse = ImageUse::COLOUR_ATTACHMENT;
+        const DEPTH: ImageUse = ImageUse::DEPTH_ATTACHMENT;
+        const SAMPLED: ImageUse = ImageUse::SAMPLED;
 
-        let mut colours = [colour.attachment().store_op(vk::AttachmentStoreOp::STORE)];
-        colours[0].clear_value.color.float32 = [0.0, 0.0, 0.0, 1.0];
-        let mut z = depth.attachment().store_op(vk::AttachmentStoreOp::STORE);
-        z.clear_value.depth_stencil.depth = 1.0;
-        let pass = vk::RenderingInfo::default().color_attachments(&colours).depth_attachment(&z);
-        let (width, height) = (extent.width as f32, extent.height as f32);
-        let viewport = vk::Viewport { width, height, max_depth: 1.0, ..Default::default() };
-        let once = vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT;
-        let uniforms = scene::uniforms(self.start.elapsed().as_secs_f32(), width / height);
+        let device = &self.gpu.device.raw;
+        let pipelines = &self.pipelines;
+        let frame = &mut self.frames[slot];
+        let targets = self.targets.as_ref().context("there are no render targets")?;
+        let colour = targets.colour.handles;
+        let depth = targets.depth.handles;
+        let window = canvas.handles;
 
-        // SAFETY: the GPU has finished with this slot, and the buffer has room for `Uniforms`.
+        // YOUR UPDATE: move the world on. You may upload and retire things here too.
+        let uniforms = self.scene.update(window.extent);
+
+        // SAFETY: the caller meets the conditions, and a barrier comes before each use of an image.
         unsafe {
-            frame.uniforms.mapped.cast::<scene::Uniforms>().write(uniforms);
-            device.reset_command_pool(frame.pool.raw, vk::CommandPoolResetFlags::empty())?;
-            device.begin_command_buffer(cmd, &vk::CommandBufferBeginInfo::default().flags(once))?;
-            colour.barrier(device, cmd, acquired, drawing);
-            depth.barrier(device, cmd, last_frame, testing);
-            device.cmd_begin_rendering(cmd, &pass.render_area(extent.into()).layer_count(1));
-            device.cmd_set_viewport(cmd, 0, &[viewport]);
-            device.cmd_set_scissor(cmd, 0, &[extent.into()]);
+            frame.uniforms.write(0, bytemuck::bytes_of(&uniforms))?;
+            let commands = frame.commands.begin()?;
+            frame.gpu_timer.start(commands);
 
+            // The first pass draws the scene. Its barriers wait for the frame before this one.
+            barrier::image(device, commands, colour, SAMPLED.discarded(), COLOUR);
+            barrier::image(device, commands, depth, DEPTH.discarded(), DEPTH);
+            let colours = [pass::cleared_colour(colour, scene::BACKGROUND)];
+            let depth_attachment = pass::cleared_depth(depth);
+            pass::begin(device, commands, colour.extent, &colours, Some(depth_attachment));
             // YOUR DRAWING
-            let (graphics, layout) = (vk::PipelineBindPoint::GRAPHICS, self.pipeline.layout.raw);
-            device.cmd_bind_pipeline(cmd, graphics, self.pipeline.handle.raw);
-            device.cmd_bind_descriptor_sets(cmd, graphics, layout, 0, &[frame.descriptor_set], &[]);
-            device.cmd_bind_vertex_buffers(cmd, 0, &[self.mesh.handle.raw], &[0]);
-            device.cmd_draw(cmd, (self.mesh.size / size_of::<scene::Vertex>()) as u32, 1, 0, 0);
+            self.scene.draw(device, commands, pipelines, &frame.set);
+            device.cmd_end_rendering(commands);
 
-            device.cmd_end_rendering(cmd);
-            colour.barrier(device, cmd, drawing, presentable);
-            Ok(device.end_command_buffer(cmd)?)
+            // The second pass reads the scene's image, and writes every pixel of the window.
+            barrier::image(device, commands, colour, COLOUR, SAMPLED);
+            barrier::image(device, commands, window, ImageUse::ACQUIRED, COLOUR);
+            let colours = [pass::kept(window).load_op(vk::AttachmentLoadOp::DONT_CARE)];
+            pass::begin(device, commands, window.extent, &colours, None);
+            self.tone_map.draw(device, commands, pipelines, &targets.tone_map_set, window.format);
+            device.cmd_end_rendering(commands);
+
+            barrier::image(device, commands, window, COLOUR, ImageUse::PRESENTED);
+            frame.gpu_timer.stop(commands);
+            device.end_command_buffer(commands)?;
         }
+        Ok(())
     }
 
-    /// 5. Present what `draw` submitted. The display waits for `render_finished`; the CPU does not.
-    pub fn present(&mut self) -> Result<()> {
-        let Some(index) = self.drawn_image.take() else { return Ok(()) };
-        let Some(swapchain) = &self.swapchain else { return Ok(()) };
-        let info = vk::PresentInfoKHR::default()
-            .wait_semaphores(from_ref(&swapchain.render_finished[index as usize].raw))
-            .swapchains(from_ref(&swapchain.handle))
-            .image_indices(from_ref(&index));
-        // On Wayland, this holds back the next RedrawRequested until the compositor wants a frame.
-        self.gpu.instance.window.pre_present_notify();
-        // SAFETY: the image is acquired, and a submit signals its `render_finished`.
-        let result = unsafe { self.gpu.swapchain_api.queue_present(self.gpu.queues[1], &info) };
-        self.last_present_failed = result.is_err();
-        self.is_out_of_date |= match result {
-            // Some drivers say SUBOPTIMAL for ever, so rebuild only if the size has changed.
-            Ok(is_suboptimal) => is_suboptimal && query_surface(&self.gpu)?.1 != swapchain.extent,
-            Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => true,
-            Err(error) => return Err(error).context("presenting"),
+    /// Step 5 in full. The display waits for `render_finished`, so the CPU does not have to.
+    ///
+    /// # Safety
+    /// `canvas` must belong to the frame that was submitted last, and be presented only once.
+    pub unsafe fn present(&mut self, canvas: Canvas) -> Result<Next> {
+        let mut stopwatch = Stopwatch::start();
+        // SAFETY: the caller meets the conditions.
+        let present_id = unsafe { self.screen.present(canvas) }?;
+        if let Some(times) = &mut self.frames[slot_of(self.frame_number - 1)].times {
+            times.present = Some(stopwatch.lap());
+        }
+        self.tidy_up()?;
+
+        // 6. Work out when the next frame should start.
+        let start = match present_id {
+            Some(id) => self.pacing.next_start(&self.screen, id)?,
+            None => Instant::now(),
         };
+        Ok(Next::DrawAt(start))
+    }
+
+    /// Submits the uploads, and destroys what the GPU has finished with. This follows each frame.
+    /// The event loop calls it too, so that nothing piles up while no frame is drawn.
+    pub fn tidy_up(&mut self) -> Result<()> {
+        self.uploads.submit()?;
+        self.retired.all_submitted(self.timeline.last_submit());
+        let finished = self.timeline.finished()?;
+        self.uploads.release_finished(finished);
+        self.retired.destroy_finished(finished);
         Ok(())
     }
 
-    fn rebuild_swapchain(&mut self) -> Result<()> {
-        // SAFETY: one thread uses the queues. Frames and presents may still use the old images.
-        unsafe { self.gpu.device.device_wait_idle() }?;
-        // Creation can fail during a resize. That retires the old one too, so retry without it.
-        let first_try = Swapchain::new(&self.gpu, self.swapchain.take());
-        self.swapchain = first_try.or_else(|_| Swapchain::new(&self.gpu, None))?;
-        self.is_out_of_date = self.swapchain.is_none();
-        if let Some(new) = self.swapchain.as_ref().filter(|it| it.format != self.pipeline.format) {
-            self.pipeline = Pipeline::new(&self.gpu, new.format)?;
+    /// Reads the GPU's time for the frame that last used `slot`, which has finished.
+    fn note_finished_frame(&mut self, slot: usize) {
+        let frame = &mut self.frames[slot];
+        let Some(mut times) = frame.times.take() else { return };
+        // SAFETY: a slot has times only after a submit that ran its timer, and we have waited for it.
+        times.gpu = unsafe { frame.gpu_timer.read(times.submit.start.elapsed()) };
+        self.pacing.add(&times);
+        self.averages.add(&times);
+        if let Some(trace) = &mut self.trace {
+            trace.add(times);
         }
-        Ok(())
     }
 
-    /// Frames in flight still draw the old mesh. It goes on the deletion queue of the frame that
-    /// was submitted last, because that frame's fence covers all earlier frames too.
-    pub fn replace_mesh(&mut self, sides: usize) -> Result<()> {
-        let old = std::mem::replace(&mut self.mesh, scene::ring(&self.gpu, sides)?);
-        let last_slot = (self.frame_number + MAX_FRAMES_IN_FLIGHT - 1) % MAX_FRAMES_IN_FLIGHT;
-        self.frames[last_slot].deletion_queue.get_mut().push(Box::new(old));
+    /// Replaces the swapchain and what depends on it. The slots and the scene stay.
+    fn rebuild_swapchain(&mut self) -> Result<()> {
+        let Some(swapchain) = self.screen.rebuild()? else { return Ok(()) };
+        // The rebuild has waited for every frame, so the old images can go before the new ones come.
+        self.targets = None;
+        self.targets = Some(Targets::new(&self.gpu, swapchain.extent, &self.tone_map)?);
+        let pipeline = self.tone_map.pipeline;
+        self.pipelines.set_colour_format(pipeline, swapchain.format, &mut self.retired)?;
+        self.pacing.restart(swapchain.images.len() as u32);
         Ok(())
     }
 }
 
 impl Drop for Renderer {
     fn drop(&mut self) {
-        // SAFETY: one thread uses the queues. Rust drops the fields after this wait.
-        let _ = unsafe { self.gpu.device.device_wait_idle() };
+        // Rust drops the fields after this wait. Even if it fails, we must clean up.
+        // SAFETY: no other thread uses the queues.
+        let _ = unsafe { self.gpu.device.raw.device_wait_idle() };
     }
+}
+
+fn slot_of(frame_number: u64) -> usize {
+    (frame_number % MAX_FRAMES_IN_FLIGHT as u64) as usize
 }

@@ -1,35 +1,179 @@
-//! Something to draw: a ring that spins in front of a camera.
+//! Something to draw: a chequered ring that spins in front of a camera. Replace it with your own.
 
+use std::f32::consts::TAU;
+use std::rc::Rc;
+use std::time::Instant;
+
+use anyhow::Result;
+use ash::vk;
+use bytemuck::{Pod, Zeroable};
 use glam::camera::rh::{proj::vulkan::perspective, view::look_at_mat4};
-use glam::{Mat4, Quat, Vec3};
+use glam::{Mat4, Quat, Vec2, Vec3, Vec4};
 
-use crate::{gpu::Gpu, memory::Buffer};
+use crate::descriptors::{DescriptorSet, Resource, SetLayout};
+use crate::gpu::{Gpu, Owned};
+use crate::image::{self, Image};
+use crate::mesh::{Mesh, Vertex};
+use crate::pipeline::{Description, Graphics, Kind};
+use crate::pipelines::{PipelineId, Pipelines};
+use crate::retired::Retired;
+use crate::shader::shader_file;
+use crate::targets::COLOUR_FORMAT;
+use crate::uploads::Uploads;
 
-/// Must match `Uniforms` in `shaders/mesh.wgsl`.
+/// In linear colour.
+pub const BACKGROUND: [f32; 4] = [0.01, 0.015, 0.03, 1.0];
+const EYE: Vec3 = Vec3::new(0.0, 1.0, 4.0);
+const TO_LIGHT: Vec3 = Vec3::new(-0.5, 0.8, 0.6);
+/// Space goes through rings with this many sides.
+const RING_SIDES: [u32; 4] = [48, 6, 9, 16];
+
+/// What is the same for all of a frame. Must match `Uniforms` in `shaders/mesh.wgsl`.
+/// WGSL aligns a `vec3f` to 16 bytes and Rust does not, so use `Vec4` here.
 #[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Uniforms {
-    model: Mat4,
     view_projection: Mat4,
+    eye: Vec4,
+    to_light: Vec4,
 }
 
-pub fn uniforms(seconds: f32, aspect: f32) -> Uniforms {
-    let model = Mat4::from_rotation_y(seconds) * Mat4::from_rotation_x(-0.9);
-    let view = look_at_mat4(4.0 * Vec3::Z, Vec3::ZERO, Vec3::Y);
-    Uniforms { model, view_projection: perspective(0.9, aspect, 0.5, 50.0) * view }
+pub struct Scene {
+    pipeline: PipelineId,
+    ring: Mesh,
+    /// An index into [`RING_SIDES`].
+    ring_shape: usize,
+    /// Where the ring is in this frame.
+    model: Mat4,
+    /// `@group(1)`, which points to the texture and the sampler.
+    material: DescriptorSet,
+    _texture: Rc<Image>,
+    _sampler: Owned<vk::Sampler>,
+    start: Instant,
 }
 
-pub type Vertex = [Vec3; 2]; // A position and a normal.
+impl Scene {
+    pub fn new(
+        gpu: &Rc<Gpu>,
+        uploads: &mut Uploads,
+        pipelines: &mut Pipelines,
+        frame_layout: &Rc<SetLayout>,
+    ) -> Result<Self> {
+        let texture = chequered_texture(uploads)?;
+        let smooth = vk::SamplerCreateInfo::default()
+            .mag_filter(vk::Filter::LINEAR)
+            .min_filter(vk::Filter::LINEAR);
+        let sampler = image::create_sampler(gpu, "smooth sampler", &smooth)?;
 
-/// A list of triangles, which are anticlockwise when seen from outside.
-pub fn ring(gpu: &std::rc::Rc<Gpu>, sides: usize) -> anyhow::Result<Buffer> {
-    let angle = |step| std::f32::consts::TAU * step as f32 / sides as f32;
-    let vertex = |along, around| {
-        let turn = Quat::from_rotation_z(angle(along));
-        let normal = Quat::from_rotation_y(angle(around)) * Vec3::X;
-        [turn * (Vec3::X + 0.4 * normal), turn * normal]
-    };
-    let corners = [(0, 0), (1, 1), (1, 0), (0, 0), (0, 1), (1, 1)];
-    let two_triangles = |n: usize| corners.map(|(i, j)| vertex(n / sides + i, n % sides + j));
-    let vertices: Vec<Vertex> = (0..sides * sides).flat_map(two_triangles).collect();
-    Buffer::new(gpu, ash::vk::BufferUsageFlags::VERTEX_BUFFER, bytemuck::cast_slice(&vertices))
+        let types = [vk::DescriptorType::SAMPLED_IMAGE, vk::DescriptorType::SAMPLER];
+        let layout =
+            SetLayout::new(gpu, "material layout", vk::ShaderStageFlags::FRAGMENT, &types)?;
+        let resources = [Resource::Image(texture.handles.view), Resource::Sampler(sampler.raw)];
+        let material = DescriptorSet::new(gpu, "ring material", &layout, &resources)?;
+
+        let pipeline = pipelines.add(Description {
+            shader: shader_file!("mesh.wgsl"),
+            sets: vec![frame_layout.clone(), layout],
+            push_constant_bytes: size_of::<Mat4>(),
+            kind: Kind::Graphics(Graphics {
+                vertex_bytes: size_of::<Vertex>(),
+                attributes: Vertex::ATTRIBUTES.to_vec(),
+                cull_mode: vk::CullModeFlags::BACK,
+                colour_formats: vec![COLOUR_FORMAT],
+                depth_format: Some(image::depth_format(gpu)),
+                ..Default::default()
+            }),
+        })?;
+
+        Ok(Self {
+            pipeline,
+            ring: ring(uploads, RING_SIDES[0])?,
+            ring_shape: 0,
+            model: Mat4::IDENTITY,
+            material,
+            _texture: texture,
+            _sampler: sampler,
+            start: Instant::now(),
+        })
+    }
+
+    /// Frames in flight still draw the old mesh, so it is retired and not dropped.
+    pub fn replace_mesh(&mut self, uploads: &mut Uploads, retired: &mut Retired) -> Result<()> {
+        self.ring_shape = (self.ring_shape + 1) % RING_SIDES.len();
+        let new = ring(uploads, RING_SIDES[self.ring_shape])?;
+        retired.push(std::mem::replace(&mut self.ring, new));
+        Ok(())
+    }
+
+    /// Moves the scene on to the present moment, and returns this frame's uniforms.
+    pub fn update(&mut self, extent: vk::Extent2D) -> Uniforms {
+        let seconds = self.start.elapsed().as_secs_f32();
+        self.model = Mat4::from_rotation_y(seconds) * Mat4::from_rotation_x(-0.9);
+
+        let aspect = extent.width as f32 / extent.height as f32;
+        let view = look_at_mat4(EYE, Vec3::ZERO, Vec3::Y);
+        Uniforms {
+            view_projection: perspective(0.9, aspect, 0.5, 50.0) * view,
+            eye: EYE.extend(1.0),
+            to_light: TO_LIGHT.normalize().extend(0.0),
+        }
+    }
+
+    /// # Safety
+    /// `commands` must be in the pass that draws to the scene's colour and depth images.
+    pub unsafe fn draw(
+        &self,
+        device: &ash::Device,
+        commands: vk::CommandBuffer,
+        pipelines: &Pipelines,
+        frame_set: &DescriptorSet,
+    ) {
+        let pipeline = &pipelines[self.pipeline];
+        // SAFETY: the caller meets the condition, and the sets have the pipeline's layouts.
+        unsafe {
+            pipeline.bind(commands, &[frame_set.raw, self.material.raw]);
+            pipeline.push_constants(commands, &self.model);
+            self.ring.draw(device, commands);
+        }
+    }
+}
+
+/// A grid of squares, bent into a tube, and the tube bent into a ring.
+fn ring(uploads: &mut Uploads, sides: u32) -> Result<Mesh> {
+    // The last row and column lie on the first, but have other texture coordinates.
+    let row_length = sides + 1;
+    let mut vertices = Vec::new();
+    for along in 0..row_length {
+        for around in 0..row_length {
+            let uv = Vec2::new(along as f32, around as f32) / sides as f32;
+            let turn = Quat::from_rotation_z(TAU * uv.x);
+            let outwards = Quat::from_rotation_y(TAU * uv.y) * Vec3::X;
+            let position = turn * (Vec3::X + 0.4 * outwards);
+            vertices.push(Vertex { position, normal: turn * outwards, uv });
+        }
+    }
+    let mut indices = Vec::new();
+    for along in 0..sides {
+        for around in 0..sides {
+            let corner = along * row_length + around;
+            let across = corner + row_length + 1;
+            indices.extend([corner, across, corner + row_length]);
+            indices.extend([corner, corner + 1, across]);
+        }
+    }
+    Mesh::new(uploads, "ring", &vertices, &indices)
+}
+
+fn chequered_texture(uploads: &mut Uploads) -> Result<Rc<Image>> {
+    const ORANGE: [u8; 4] = [240, 130, 50, 255];
+    const TEAL: [u8; 4] = [40, 170, 190, 255];
+    let extent = vk::Extent2D { width: 512, height: 256 };
+    let mut texels = Vec::new();
+    for y in 0..extent.height {
+        for x in 0..extent.width {
+            let is_even = (x / 32 + y / 32) % 2 == 0;
+            texels.push(if is_even { ORANGE } else { TEAL });
+        }
+    }
+    uploads.new_texture("chequered texture", extent, vk::Format::R8G8B8A8_SRGB, &texels)
 }

@@ -50,7 +50,7 @@ fn the_starter_goes_on_without_a_layer_that_does_not_load() {
     let mut program = Running::start(&mut command).unwrap();
     wait_until("its title has a frame time", || {
         assert_eq!(program.status(), None, "{}", program.stderr());
-        let mut search = isolated("xdotool", "search --name per.frame");
+        let mut search = isolated("xdotool", "search --name fps,.CPU");
         run(server.host(&mut search)).code() == Some(0)
     });
     assert_eq!(program.stderr(), "note: running without the validation layer\n");

@@ -1,10 +1,11 @@
-//! `cargo tutor new`: copies `tools/starter` into a project that stands alone.
+//! `cargo tutor new`: copies `tools/starter` and `common/bootstrap` into a project that stands alone.
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use toml_edit::{DocumentMut, Table, value};
 
 use crate::workspace::{self, read, root};
 use crate::{Usage, printable, show};
@@ -12,7 +13,8 @@ use crate::{Usage, printable, show};
 /// The starter's name as a member of this workspace.
 pub const PACKAGE: &str = "frames-in-flight-starter";
 
-const OWN_WORKSPACE: &str = "\n# A workspace of its own, so that it also builds inside another project's folder.\n[workspace]\n";
+const OWN_WORKSPACE: &str =
+    "\n# A workspace of its own, so that it also builds inside another project's folder.\n";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,7 +41,7 @@ pub fn run(Args { folder }: &Args) -> Result<bool> {
     let quoted =
         if cfg!(windows) { format!("\"{typed}\"") } else { shlex::try_quote(&typed)?.into() };
     show!("Created the package {name}. To run it:\n\n    cd {quoted}\n    cargo run\n");
-    show!("Start reading in src/renderer.rs. docs/your-engine.md gives a tour.");
+    show!("Start with its README.md, and then src/renderer.rs.");
     Ok(true)
 }
 
@@ -106,17 +108,22 @@ fn check_name(name: &str, stage: &Path) -> Result<()> {
 
 fn assemble(name: &str, project: &Path) -> Result<()> {
     let starter = root().join("tools/starter");
-    let below = |folder: &'static str| {
-        workspace::files(&starter.join(folder))
-            .into_iter()
-            .map(move |it| Path::new(folder).join(it))
-    };
-    let top = ["Cargo.toml", "README.md", ".gitignore", "build.rs"].map(PathBuf::from);
-    for file in top.into_iter().chain(below("src")).chain(below("shaders")) {
-        let text = read(&starter.join(&file))?.replace(PACKAGE, name);
-        let more = if file == Path::new("Cargo.toml") { OWN_WORKSPACE } else { "" };
-        workspace::write(&project.join(file), text + more)?;
-    }
+    copy_package(&starter, project, &["README.md", ".gitignore"], &["src", "shaders"], name)?;
+    let mut manifest = read_manifest(&starter)?;
+    manifest["package"]["name"] = value(name);
+    manifest["dependencies"]["bootstrap"]["path"] = value("bootstrap");
+    let mut own_workspace = Table::new();
+    own_workspace.decor_mut().set_prefix(OWN_WORKSPACE);
+    manifest["workspace"] = own_workspace.into();
+    workspace::write(&project.join("Cargo.toml"), manifest.to_string())?;
+
+    // Bootstrap's tests stay behind, and so do the crates that only they need.
+    let bootstrap = root().join("common/bootstrap");
+    copy_package(&bootstrap, &project.join("bootstrap"), &[], &["src"], name)?;
+    let mut manifest = read_manifest(&bootstrap)?;
+    manifest.remove("dev-dependencies");
+    workspace::write(&project.join("bootstrap/Cargo.toml"), manifest.to_string())?;
+
     for file in ["Cargo.lock", "rustfmt.toml"] {
         workspace::write(&project.join(file), read(&root().join(file))?)?;
     }
@@ -127,6 +134,31 @@ fn assemble(name: &str, project: &Path) -> Result<()> {
         .arg(project.join("Cargo.toml"))
         .output();
     Ok(())
+}
+
+/// Copies a package's licence, `files` and `folders`, with `name` in place of the starter's name.
+fn copy_package(
+    from: &Path,
+    to: &Path,
+    files: &[&str],
+    folders: &[&str],
+    name: &str,
+) -> Result<()> {
+    let mut paths = vec![PathBuf::from("LICENSE")];
+    paths.extend(files.iter().map(PathBuf::from));
+    for folder in folders {
+        let inside = workspace::files(&from.join(folder));
+        paths.extend(inside.iter().map(|file| Path::new(folder).join(file)));
+    }
+    for path in paths {
+        workspace::write(&to.join(&path), read(&from.join(&path))?.replace(PACKAGE, name))?;
+    }
+    Ok(())
+}
+
+fn read_manifest(package: &Path) -> Result<DocumentMut> {
+    let path = package.join("Cargo.toml");
+    read(&path)?.parse().with_context(|| format!("reading {}", path.display()))
 }
 
 /// Fails rather than overwrite a file.
