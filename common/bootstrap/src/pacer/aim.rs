@@ -19,7 +19,7 @@ const LOOKING_FRAMES: u32 = 20;
 /// A missed refresh, or a wait that ends away from every refresh, adds this much to the trouble.
 /// Each frame takes 1 away. So the trouble grows if more than one frame in 20 goes wrong.
 const TROUBLE_OF_A_MISS: u32 = 20;
-const MOST_TROUBLE: u32 = 100;
+const MOST_TROUBLE: u32 = 160;
 /// How many presents are remembered. A caller that waits as it is told never has so many.
 const MOST_ON_THEIR_WAY: usize = 8;
 
@@ -41,6 +41,9 @@ pub struct Aim {
     last_refresh: i64,
     frames_since_blocking: u32,
     trouble: u32,
+    /// How many late frames in a row were shown halfway between two refreshes. That is the only
+    /// sign that the window has moved to a monitor that is twice as fast.
+    halfway_frames: u32,
     /// In refreshes. With a longer lead, a frame would only wait for a swapchain image.
     longest_lead: f64,
 }
@@ -59,6 +62,7 @@ impl Aim {
             last_refresh: refreshes.refresh_at(newest),
             frames_since_blocking: 0,
             trouble: 0,
+            halfway_frames: 0,
             longest_lead: f64::from(images) - 1.05,
             refreshes,
         }
@@ -70,7 +74,7 @@ impl Aim {
 
     /// The period is wrong, or no margin is enough.
     pub fn has_failed(&self) -> bool {
-        self.trouble > MOST_TROUBLE
+        self.trouble > MOST_TROUBLE || self.halfway_frames >= 2
     }
 
     pub fn presented(&mut self, id: u64) {
@@ -96,7 +100,7 @@ impl Aim {
             self.frames_since_blocking += 1;
             !self.was_held_up(frame, wait_began, work)
         } else {
-            self.learn_from_wait(wait_ended);
+            self.learn_from_wait(wait_ended, shown_at > frame.refresh);
             shown_at <= frame.refresh
         };
         if was_on_time {
@@ -122,15 +126,15 @@ impl Aim {
         is_behind && now > self.refreshes.time_of(frame.refresh) + 0.9 * self.period()
     }
 
-    fn learn_from_wait(&mut self, wait_ended: f64) {
+    fn learn_from_wait(&mut self, wait_ended: f64, is_late: bool) {
         if self.refreshes.add(wait_ended) {
             self.frames_since_blocking = 0;
-            return;
-        }
-        self.trouble += TROUBLE_OF_A_MISS;
-        // This is the only sign that the window has moved to a monitor that is twice as fast.
-        if self.refreshes.is_halfway(wait_ended) {
-            self.trouble += MOST_TROUBLE;
+            if is_late {
+                self.halfway_frames = 0;
+            }
+        } else {
+            self.trouble += TROUBLE_OF_A_MISS;
+            self.halfway_frames += u32::from(self.refreshes.is_halfway(wait_ended));
         }
     }
 

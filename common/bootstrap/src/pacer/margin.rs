@@ -10,8 +10,10 @@ const FEWEST_STEPS: usize = 1;
 const MOST_STEPS: usize = 15;
 /// After this many frames on time, try a smaller margin.
 const HITS_BEFORE_LOWERING: u32 = 4;
-/// After this many frames on time, the margin is good. One miss is then just bad luck.
-const HITS_TO_PROVE: u32 = 60;
+/// After this many frames on time, one miss is just bad luck, and the margin stays.
+const HITS_TO_FORGIVE: u32 = 16;
+/// After this many frames on time, the margin's earlier failures are forgotten.
+const HITS_TO_PROVE: u32 = 40;
 /// For how many frames a margin is left alone after its first failure, and at most.
 const SHORTEST_REST: u64 = 120;
 const LONGEST_REST: u64 = 960;
@@ -59,8 +61,8 @@ impl Margin {
     /// A frame that had a margin of `steps` was shown too late.
     pub fn miss(&mut self, steps: usize) {
         self.frame += 1;
-        let was_proved = std::mem::take(&mut self.hits_in_a_row) >= HITS_TO_PROVE;
-        if was_proved || steps < self.steps {
+        let is_bad_luck = std::mem::take(&mut self.hits_in_a_row) >= HITS_TO_FORGIVE;
+        if is_bad_luck || steps < self.steps {
             return;
         }
         let failure = &mut self.failures[steps];

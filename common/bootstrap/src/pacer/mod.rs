@@ -46,6 +46,8 @@ const NO_LONGER_FITS: f64 = 0.98;
 const RESTS: [u32; 4] = [0, 120, 600, 2400];
 /// A stage that lasts for this many frames ends the row of failures.
 const FRAMES_TO_SUCCEED: u32 = 240;
+/// After a pause of this many seconds, the window may be anywhere. So everything is measured again.
+const LONG_PAUSE: f64 = 0.5;
 
 /// How frames are started just now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +77,7 @@ pub struct Pacer {
     stage: Stage,
     frames_in_stage: u32,
     failures_in_a_row: usize,
+    last_frame_end: f64,
     /// The id of the present that was just made. `next_start` clears it.
     newest_present: Option<u64>,
     /// How often in a row the clock has been started with the same period.
@@ -103,6 +106,7 @@ impl Pacer {
             stage: Stage::Measure(Measure::default()),
             frames_in_stage: 0,
             failures_in_a_row: 0,
+            last_frame_end: 0.0,
             newest_present: None,
             clock_runs: 0,
             last_clock_period: 0.0,
@@ -159,6 +163,7 @@ impl Pacer {
             self.stage = stage;
             self.frames_in_stage = 0;
         }
+        self.last_frame_end = seconds;
         self.frames_in_stage = self.frames_in_stage.saturating_add(1);
         let start = match &mut self.stage {
             Stage::Measure(measure) => measure.next_start(seconds),
@@ -176,7 +181,7 @@ impl Pacer {
             self.period_seconds().is_some_and(|period| busiest > NO_LONGER_FITS * period);
         let measure_again = || Some(Stage::Measure(Measure::default()));
         match &self.stage {
-            _ if is_too_busy => measure_again(),
+            _ if is_too_busy || now - self.last_frame_end > LONG_PAUSE => measure_again(),
             Stage::Measure(measure) => {
                 let period = measure.steady_period().filter(|period| busiest < FITS * period)?;
                 Some(Stage::Drain(Drain::new(period, self.most_queued, now)))

@@ -34,6 +34,8 @@ pub struct Display {
     pub present_wait: PresentWait,
     /// At first the program's clock runs at another speed, so it measures a wrong period.
     pub first_error: f64,
+    /// The share of frames in which another program takes the CPU, for up to 0.6 of a refresh.
+    pub disturbed: f64,
 }
 
 /// What one frame meets.
@@ -54,7 +56,7 @@ pub struct Frame {
 
 /// The same irregular numbers from 0 to 1 in every run.
 fn noise(frame: usize, kind: u64) -> f64 {
-    let seed = (frame as u64 * 4 + kind + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let seed = (frame as u64 * 8 + kind + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let bits = (seed ^ (seed >> 31)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     (bits >> 40) as f64 / (1 << 24) as f64
 }
@@ -78,6 +80,8 @@ pub fn play(
         let Conditions { cpu, gpu, deadline } = conditions(number);
         let cpu = cpu * (0.95 + 0.1 * noise(number, 0));
         let gpu = gpu * (0.95 + 0.1 * noise(number, 1));
+        let delay = if noise(number, 4) < display.disturbed { 0.6 * noise(number, 5) } else { 0.0 };
+        let cpu = cpu + delay;
         let earlier = |back: usize| number.checked_sub(back).map(|old| frames[old]);
         let shown_of = |back| earlier(back).map_or(0.0, |frame| frame.shown);
         let finished_of = |back| earlier(back).map_or(0.0, |frame| frame.finished);
