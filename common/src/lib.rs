@@ -14,15 +14,16 @@ mod app;
 mod error;
 mod gpu;
 mod measure;
-mod pacing;
+pub mod pacing;
 mod scene;
+mod simple_pacer;
 mod swapchain;
 
 pub use app::{FENCE_TIMEOUT, Frame, Lesson, Next, run};
 pub use gpu::{Buffer, Canvas, Gpu, Image, Pipeline, PipelineBuilder, Shader, barriers};
-pub use pacing::Pacer;
 pub use report::Step;
 pub use scene::{Camera, DepthImage, Scene, UniformBuffer};
+pub use simple_pacer::Pacer;
 pub use swapchain::{Acquired, ImageIndex, PerImage, Presented, Swapchain, Target};
 
 /// The maths crate whose vectors and matrices appear in this one.

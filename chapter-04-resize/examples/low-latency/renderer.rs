@@ -1,19 +1,20 @@
 //! Chapter 4, varied: each frame starts as late as is safe, so its input is fresh when it is shown.
 
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result};
-use ash::vk;
+use ash::{khr, vk};
+use common::pacing::{Pacer, Pacing};
 use common::{Acquired, PerImage, Presented, Swapchain, Target};
 use common::{DepthImage, Scene, UniformBuffer};
-use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Pacer, Step};
+use common::{FENCE_TIMEOUT, Frame, Gpu, Lesson, Next, Step};
 
 /// How many frames may be under way at once. Each has a slot: its own set of per-frame objects.
 const MAX_FRAMES_IN_FLIGHT: usize = 2;
 
-/// How long to wait for a frame to reach the screen. In a hidden window it never does.
-const SHOWN_TIMEOUT: Duration = Duration::from_millis(100);
+/// How long to wait for a frame to be shown, in nanoseconds. In a hidden window it never is.
+const SHOWN_TIMEOUT: u64 = 250_000_000;
 
 /// Everything that one slot owns. When the fence signals, the CPU may reuse it all.
 struct FrameData {
@@ -38,6 +39,8 @@ pub struct Renderer {
     frame_number: u64,
     /// Measures the refresh period, and works out when each frame should start.
     pacer: Pacer,
+    /// The function of `VK_KHR_present_wait`. Call it only if the swapchain has present wait.
+    present_wait: khr::present_wait::Device,
 }
 
 impl Renderer {
@@ -59,7 +62,7 @@ impl Renderer {
         };
         self.swapchain = swapchain;
         self.depth = DepthImage::new(&self.swapchain)?;
-        // The work has changed with the size, and the window may be on another monitor.
+        // Never wait for a present of the old swapchain. The window may be on another monitor, too.
         self.pacer = Pacer::new(self.frames.len(), self.swapchain.image_count());
 
         // The new swapchain may have another number of images.
@@ -89,6 +92,7 @@ impl Lesson for Renderer {
             frames: Vec::new(),
             frame_number: 0,
             pacer: Pacer::new(frames_in_flight, swapchain.image_count()),
+            present_wait: khr::present_wait::Device::new(gpu.instance(), &gpu.device),
             depth: DepthImage::new(&swapchain)?,
             swapchain,
             scene,
@@ -118,11 +122,24 @@ impl Lesson for Renderer {
 
     /// The runner sleeps until the time that this returns. Then it reads input, and calls `draw`.
     fn next_start(&mut self) -> Result<Option<Instant>> {
-        // `vkWaitForPresentKHR` returns at the refresh that shows the last frame. Every queue is
-        // then empty. If the driver lacks it, this says `false`, and the pacer uses the clock.
-        let is_pacing = self.pacer.period().is_some();
-        let is_shown = is_pacing && self.swapchain.wait_until_shown(SHOWN_TIMEOUT)?;
-        Ok(Some(self.pacer.next_start(Instant::now(), is_shown)))
+        // Without present wait, the pacer never hears of a shown frame, and goes by the clock.
+        if self.swapchain.has_present_wait()
+            && let Some(id) = self.pacer.present_to_wait_for()
+        {
+            let swapchain = self.swapchain.handle();
+            let wait_began = Instant::now();
+            // SAFETY: the extension is enabled, and this swapchain has taken a present with this id.
+            match unsafe { self.present_wait.wait_for_present(swapchain, id, SHOWN_TIMEOUT) } {
+                // The frame is on the screen. If the call blocked, it ended at a refresh.
+                Ok(()) | Err(vk::Result::SUBOPTIMAL_KHR) => {
+                    self.pacer.was_shown(wait_began, Instant::now())
+                }
+                // The window is hidden, or has changed. The next acquire will report a change.
+                Err(vk::Result::TIMEOUT | vk::Result::ERROR_OUT_OF_DATE_KHR) => {}
+                Err(error) => return Err(error).context("waiting for a frame to be shown"),
+            }
+        }
+        Ok(Some(self.pacer.next_start(Instant::now())))
     }
 
     fn draw(&mut self, frame: &mut Frame) -> Result<Next> {
@@ -168,13 +185,17 @@ impl Lesson for Renderer {
         }
         frame.mark(Step::Record);
         // Without vsync there is no refresh to aim for. A pacer that hears of no work never sleeps.
-        if let Some(gpu_time) = frame.gpu_time().filter(|_| frame.has_vsync()) {
-            self.pacer.add_work(work_began.elapsed() + gpu_time);
-            match self.pacer.period().map(|period| 1.0 / period.as_secs_f64()) {
-                Some(hz) => frame.set_caption(format_args!("Frames start late, at {hz:.0} Hz")),
-                None => frame.set_caption(format_args!("Frames start at once")),
-            }
+        if frame.has_vsync()
+            && let Some(gpu_time) = frame.gpu_time()
+        {
+            self.pacer.add_work(work_began.elapsed(), gpu_time);
         }
+        let how = match self.pacer.pacing() {
+            Pacing::ByPresentWait => "late, by present wait",
+            Pacing::ByTheClock => "late, by the clock",
+            _ => "at once",
+        };
+        frame.set_caption(format_args!("Frames start {how}"));
 
         // 4. Submit. This only queues the work; the fence will say when it is done.
         let waits = [vk::SemaphoreSubmitInfo::default()
@@ -197,11 +218,16 @@ impl Lesson for Renderer {
         self.frame_number += 1;
 
         // 5. Present. The display waits for `render_finished`, so the CPU does not have to.
+        // Present ids must rise, and 0 means none. The count of submitted frames meets both rules.
+        let id = self.frame_number;
         // SAFETY: we acquired the image, and the submit above signals `render_finished`.
-        let presented = unsafe { self.swapchain.present(image, render_finished) }?;
+        let presented = unsafe { self.swapchain.present_with_id(image, render_finished, id) }?;
         frame.mark(Step::Present);
         match presented {
-            Presented::Queued => Ok(Next::Continue),
+            Presented::Queued => {
+                self.pacer.presented(id);
+                Ok(Next::Continue)
+            }
             // The window has changed. This frame was submitted, so it will still finish.
             Presented::OutOfDate => self.rebuild_swapchain(),
         }

@@ -33,6 +33,9 @@ pub trait Lesson: Sized {
     /// With a time, the runner sleeps in the event loop until then, reads input, and calls `draw`.
     /// With `None` it calls `draw` at once. If this method itself waits, return a time, even a past
     /// one, so that input is read after the wait.
+    ///
+    /// With `--max-fps`, the later of the two times counts. Under vsync, a cap below the refresh
+    /// rate replaces this method, which is then not called.
     fn next_start(&mut self) -> Result<Option<Instant>> {
         Ok(None)
     }

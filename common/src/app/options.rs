@@ -34,6 +34,9 @@ pub(super) struct Options {
     /// Swapchain images to ask for, from 1 to 16 [default: the surface's minimum plus one]
     #[arg(long, value_name = "N", value_parser = images)]
     pub images: Option<u32>,
+    /// Draw at most N frames a second, from 1 to 1000, by sleeping before the input is read
+    #[arg(long, value_name = "N", value_parser = rate)]
+    pub max_fps: Option<f64>,
     /// Measure the time from input to the screen, if the driver has VK_KHR_present_wait
     #[arg(long)]
     pub present_wait: bool,
@@ -148,6 +151,11 @@ fn images(text: &str) -> Result<u32, &'static str> {
 
 fn count(text: &str) -> Result<u64, &'static str> {
     text.parse().ok().filter(|&count| count > 0).ok_or("give a whole number of 1 or more")
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    let rate = text.parse().ok().filter(|rate| (1.0..=1000.0).contains(rate));
+    rate.ok_or("give a number from 1 to 1000, or leave the flag out for no cap")
 }
 
 fn up_to(most: f64, text: &str) -> Result<f64, String> {

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use ash::vk;
+use bootstrap::FrameCap;
 use glam::{Vec2, vec2};
 use report::{Setting, WARM_UP};
 
@@ -42,6 +43,7 @@ pub(super) struct Session<'a> {
     animation: AnimationClock,
     /// A frame has been drawn, and the renderer has not yet said when the next should start.
     must_ask_for_start: bool,
+    cap: Option<FrameCap>,
     pub frame: Frame,
     pub target: Rc<Target>,
     /// What the window's monitor says of itself.
@@ -68,12 +70,14 @@ impl<'a> Session<'a> {
         let mut frame = Frame::new(gpu, options)?;
         frame.controls.has_slot_keys = lesson.frames_in_flight.is_some();
         frame.meter.timeline.setting.slots = options.slots(lesson.frames_in_flight)?;
+        frame.meter.timeline.setting.max_fps = options.max_fps;
         say!("device: {} ({})", gpu.about.name, kind_name(gpu.about.kind));
         Ok(Self {
             renderer: None,
             lesson,
             animation: AnimationClock::default(),
             must_ask_for_start: false,
+            cap: options.max_fps.map(|fps| FrameCap::new(Duration::from_secs_f64(1.0 / fps))),
             frame,
             full_size: target.size(),
             target,
@@ -137,10 +141,20 @@ impl<'a> Session<'a> {
 
     /// When the next frame should start, if not at once.
     fn next_start(&mut self) -> Result<Option<Instant>> {
-        let Some(renderer) = &mut self.renderer else { return Ok(None) };
-        let start = renderer.next_start()?;
-        self.setting().chooses_starts |= start.is_some();
-        Ok(start)
+        let Setting { has_vsync, refresh_hz, max_fps, .. } = *self.setting();
+        // Under such a cap no frame queues up. And a pacer would take the cap for the refresh rate.
+        let cap_replaces_vsync =
+            has_vsync && max_fps.is_some_and(|cap| refresh_hz.is_none_or(|hz| cap < hz));
+        let lessons_start = match &mut self.renderer {
+            Some(renderer) if !cap_replaces_vsync => renderer.next_start()?,
+            _ => None,
+        };
+        let caps_start = self.cap.as_mut().map(|cap| cap.next_start(Instant::now()));
+        // `None` is less than any time.
+        if lessons_start.is_some() || caps_start.is_some() {
+            self.setting().chooses_starts = lessons_start > caps_start;
+        }
+        Ok(lessons_start.max(caps_start))
     }
 
     fn after_frame(&mut self) -> Pace {

@@ -23,6 +23,8 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
             _ if quick => &["--frames=12", "--repeats=1"],
             // A cost of a few per cent needs longer runs to stand out from the noise.
             Experiment::Overhead => &["--frames=300", "--repeats=9"],
+            Experiment::Deadlines => &["--frames=600", "--repeats=1"],
+            Experiment::Latency | Experiment::Cap => &["--repeats=3"],
             Experiment::Sweep | Experiment::Pools => &[],
             _ => &["--repeats=7"],
         };

@@ -2,93 +2,119 @@
 //!
 //! The display is slow, and each test waits until it sees the behaviour, so none needs a fast machine.
 
+use std::path::Path;
+
 use serde_json::Value;
 use tutor::display::{PresentWait, Recording, Settings, Wait};
+use tutor::faults::Faults;
 use tutor::xserver::XServer;
 
 use crate::display::{DISPLAY, judge, open, settings};
 use crate::support::*;
+use crate::verdicts::on_display;
 use crate::window::Desktop;
 
 const REFRESH_HZ: f64 = 25.0;
 
-/// Waits for eight new frames in a row, at one for each refresh, whose time from present to
-/// screen passes `test`. That time is in refreshes.
+/// Waits for twelve new frames in a row, one at each refresh, that were each finished less than
+/// `most` refreshes before their deadline. That time does not grow on a slow machine.
+///
+/// Chapter 4 gives more than one refresh on every display. A renderer that waits for the last
+/// present and then starts at once gives nearly one.
 #[track_caller]
-fn until_lag(recording: &Recording, what: &str, test: impl Fn(f64) -> bool) {
+fn until_frames_wait_less_than(most: f64, recording: &Recording) {
     let before = recording.read().unwrap().presents.len();
     let is_seen = tutor::process::eventually(PATIENCE, || {
         // Reading the record often would take the CPU from the program that is being watched.
         std::thread::sleep(std::time::Duration::from_millis(400));
         let record = recording.read().unwrap();
-        record.presents[before..].windows(8).any(|frames| {
-            let mut lags = frames.iter().map(|it| it.shown_ns.unwrap() - it.presented_ns);
-            frames[7].refresh.unwrap() - frames[0].refresh.unwrap() == 7
-                && lags.all(|ns| test(ns as f64 / record.period_ns as f64))
+        let most_ns = record.deadline_ns + (most * record.period_ns as f64) as u64;
+        record.presents[before..].windows(12).any(|frames| {
+            frames[11].refresh.unwrap() - frames[0].refresh.unwrap() == 11
+                && frames.iter().all(|frame| frame.shown_ns.unwrap() - frame.finished_ns < most_ns)
         })
     });
     let presents = recording.read().unwrap().presents;
-    assert!(is_seen, "gave up waiting until {what}: {:?}", presents.last_chunk::<8>());
+    assert!(is_seen, "no frames waited less than {most}: {:?}", presents.last_chunk::<12>());
 }
 
-fn empties_the_queues(present_wait: bool) {
+/// By the clock, a frame waits for anything from no time to one refresh.
+fn most_wait(present_wait: PresentWait) -> f64 {
+    if present_wait == PresentWait::Shown { 0.35 } else { 1.0 }
+}
+
+/// Runs `program` until its frames start late, and returns its report.
+pub fn starts_frames_late(program: &Path, display: Settings) -> Value {
     let server = XServer::private().unwrap();
-    for wait in Wait::ALL {
-        let display = Settings { present_wait: kind(present_wait), ..settings(wait, REFRESH_HZ) };
-        let (live, recording) = open(&server, display, "low-latency");
-        // Chapter 4 needs more than two refreshes on each of these displays.
-        let most = if present_wait { 1.0 } else { 2.0 };
-        until_lag(&recording, "the lag is short", |lag| lag < most);
-        server.close(live.window).unwrap();
-        assert_eq!(live.ends()["input_to_screen_ms"].is_object(), present_wait);
-        judge(&recording, wait);
+    let mut command = isolated(program, &format!("{LIGHT} --size 64x64 --no-hud"));
+    let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
+    let recording = DISPLAY.record(display, &mut command).unwrap();
+    let live = Live::watch(faults, command);
+    // The pacer has chosen its way by then.
+    wait_until("it has drawn for a while", || recording.read().unwrap().presents.len() > 50);
+    until_frames_wait_less_than(most_wait(display.present_wait), &recording);
+    server.close(live.window).unwrap();
+    let report = live.ends();
+    judge(&recording, display.wait);
+    report
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn it_finds_the_deadline_with_present_wait() {
+    for (wait, deadline) in Wait::ALL.into_iter().zip([0.0, 0.95, 0.55, 0.95]) {
+        let display = Settings { deadline, wake_late_ms: 1.0, ..settings(wait, REFRESH_HZ) };
+        let report = starts_frames_late(&binary("low-latency"), display);
+        assert!(report["input_to_screen_ms"].is_object(), "{report}");
     }
 }
 
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
-fn it_empties_the_queues_with_present_wait() {
-    empties_the_queues(true);
+fn it_goes_by_the_clock_and_reports_no_lag_without_a_true_present_wait() {
+    for (wait, present_wait) in [
+        (Wait::Acquire, PresentWait::None),
+        (Wait::Present, PresentWait::None),
+        (Wait::Submit, PresentWait::Finished),
+        (Wait::Fence, PresentWait::Finished),
+    ] {
+        let display = Settings { deadline: 0.7, present_wait, ..settings(wait, REFRESH_HZ) };
+        let report = starts_frames_late(&binary("low-latency"), display);
+        assert_ne!(report["caption"], "Frames start late, by present wait");
+        assert!(report["input_to_screen_ms"].is_null(), "{report}");
+        let says_why = report["verdict"].as_str().unwrap().contains("present wait ends");
+        assert_eq!(says_why, present_wait == PresentWait::Finished, "{report}");
+    }
 }
 
 #[test]
-#[ignore = "slow: cargo tutor test --full"]
-fn it_empties_the_queues_without_present_wait() {
-    empties_the_queues(false);
+fn the_presents_carry_the_lessons_own_ids() {
+    let mut command = chapter("low-latency", &format!("{LIGHT} --frames 30 --resize-every 8"));
+    let (_, record) = on_display(&XServer::private().unwrap(), Settings::default(), &mut command);
+    // The instruments' own ids would start at 1 again in each swapchain.
+    assert!(record.presents.last().unwrap().swapchain > 1);
+    assert!(record.presents.iter().map(|present| present.id).eq((1..=30).map(Some)));
 }
 
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
 fn it_recovers_from_a_resize_and_from_a_hidden_window() {
     let desktop = Desktop::new();
-    for present_wait in [true, false] {
-        let display =
-            Settings { present_wait: kind(present_wait), ..settings(Wait::Fence, REFRESH_HZ) };
+    for present_wait in [PresentWait::Shown, PresentWait::None] {
+        let display = Settings { present_wait, ..settings(Wait::Fence, REFRESH_HZ) };
         let (mut live, recording) = open(&desktop.server, display, "low-latency");
-        let (window, is_short) = (live.window, |lag| lag < 2.0);
-        until_lag(&recording, "the lag is short", is_short);
+        let window = live.window;
+        until_frames_wait_less_than(most_wait(present_wait), &recording);
         desktop.tool(&format!("xdotool windowsize {window} 200 150"));
         live.reaches([200, 150]);
-        until_lag(&recording, "the lag is short at the new size", is_short);
+        until_frames_wait_less_than(most_wait(present_wait), &recording);
         desktop.tool(&format!("xdotool windowminimize --sync {window}"));
         std::thread::sleep(std::time::Duration::from_millis(600));
         desktop.tool(&format!("xdotool windowactivate --sync {window}"));
-        until_lag(&recording, "the lag is short again", is_short);
+        until_frames_wait_less_than(most_wait(present_wait), &recording);
         desktop.press(&live, "Escape");
         live.ends();
     }
-}
-
-#[test]
-#[ignore = "slow: cargo tutor test --full"]
-fn it_overlaps_when_the_work_does_not_fit_in_a_refresh() {
-    let server = XServer::private().unwrap();
-    let flags = format!("{LIGHT} --frames 60 --cpu-ms 12 --gpu-ms 10");
-    let mut command = chapter("low-latency", &flags);
-    DISPLAY.add(Settings::default(), server.host(&mut command)).unwrap();
-    let report = report(&mut command);
-    assert_eq!(report["caption"], "Frames start at once");
-    assert!(report["overlapped_frames"].as_u64() > Some(25), "{report}");
 }
 
 #[test]
@@ -111,8 +137,4 @@ fn compare_latency_falls_back_to_the_simulated_displays_and_says_so() {
     let results: Value = serde_json::from_str(&exits(0, &mut command).stdout).unwrap();
     let [row] = &results["rows"].as_array().unwrap()[..] else { panic!("{results}") };
     assert!(row["display"] == "native" && row["refresh_hz"] == 100.0, "{row}");
-}
-
-fn kind(has_present_wait: bool) -> PresentWait {
-    if has_present_wait { PresentWait::Shown } else { PresentWait::None }
 }

@@ -9,6 +9,7 @@ mod compare;
 mod diff;
 mod display;
 mod drivers;
+mod frame_cap;
 mod instruments;
 mod lab;
 mod lag;

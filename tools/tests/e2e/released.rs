@@ -14,9 +14,12 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
+use tutor::display::Wait;
 use tutor::workspace::{self, entries, read, root, write};
 use tutor::xserver::XServer;
 
+use crate::display::settings;
+use crate::low_latency::starts_frames_late;
 use crate::support::*;
 
 fn released(file: &str) -> PathBuf {
@@ -116,6 +119,10 @@ fn every_lesson_and_public_item_still_builds_and_the_lessons_run() {
         assert!(report["frames"] == 12 && report["validation"] == true, "{program:?}: {report}");
         if program.to_str().unwrap().ends_with("chapter-04-resize") {
             assert!(picture(program) == picture(&binary("4")), "{program:?}");
+        }
+        // This one calls `common::Pacer` and `wait_until_shown`, which no lesson of today does.
+        if program.to_str().unwrap().ends_with("49ab218-low-latency") {
+            starts_frames_late(program, settings(Wait::Acquire, 25.0));
         }
     }
 }

@@ -91,7 +91,9 @@ pub fn cases(
             ])
         }
         Experiment::Stalls => super::stalls::cases(bench, chosen, calibration),
-        Experiment::Pools | Experiment::Latency => unreachable!("these measure in their own way"),
+        Experiment::Pools | Experiment::Latency | Experiment::Deadlines | Experiment::Cap => {
+            unreachable!("these measure in their own way")
+        }
         Experiment::Chapters | Experiment::Window => {
             let usual: &[&str] = if experiment == Experiment::Window {
                 &["2", "late-present"]

@@ -15,6 +15,8 @@ pub enum Experiment {
     Overhead,
     Stalls,
     Latency,
+    Deadlines,
+    Cap,
 }
 
 impl Experiment {
@@ -25,6 +27,11 @@ impl Experiment {
     /// What to type for it. Its files have this name too.
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
+    }
+
+    /// Whether it measures the time from input to the screen.
+    pub fn is_about_lag(self) -> bool {
+        matches!(self, Self::Latency | Self::Deadlines | Self::Cap)
     }
 
     pub fn find(name: &str) -> Option<Self> {

@@ -3,7 +3,7 @@
 mod bench;
 mod cases;
 mod experiment;
-mod latency;
+mod lag;
 mod plot;
 pub mod results;
 mod stalls;
@@ -22,6 +22,7 @@ use bench::Bench;
 use results::Results;
 
 #[derive(clap::Parser)]
+#[command(args_override_self = true)]
 pub struct Args {
     #[arg(value_name = "NAME", help = format!(
         "An experiment ({}), and any chapters or variations to use in it [default: chapters]",
@@ -74,6 +75,9 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
         [Experiment::Pools] if !programs.is_empty() => {
             bail!(Usage("pools is a benchmark of its own; leave out the chapters".into()))
         }
+        [Experiment::Cap] if !programs.is_empty() => {
+            bail!(Usage("cap measures only chapter 4; leave out the chapters".into()))
+        }
         [Experiment::Stalls] => stalls::programs(&programs).map(|_| Experiment::Stalls)?,
         [experiment] => experiment,
         _ => bail!(Usage("name one experiment at a time".into())),
@@ -98,8 +102,8 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
 
     let mut results = if experiment == Experiment::Pools {
         cases::pools(&bench)?
-    } else if experiment == Experiment::Latency {
-        latency::measure(&bench, &programs, yes)?
+    } else if experiment.is_about_lag() {
+        lag::measure(experiment, &bench, &programs, yes)?
     } else {
         let serial = Program::find("1")?.build()?;
         eprintln!("Calibrating the loads. Leave the machine alone until the table appears.");

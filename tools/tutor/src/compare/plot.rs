@@ -55,7 +55,7 @@ pub fn bars(results: &Results) -> Result<String> {
         Experiment::Pools => &[("CPU µs a frame", |row| Some(row.frame_ms * 1e3))],
         Experiment::Resize => &[("longest frame, ms", |row| row.longest_frame_ms)],
         Experiment::Overhead => &[("frame time by stopwatch, ms", |row| row.outside_ms)],
-        Experiment::Latency => &[
+        Experiment::Latency | Experiment::Deadlines | Experiment::Cap => &[
             ("input to screen, ms", |row| row.lag.as_ref()?.input_to_screen_ms),
             ("frames a second", |row| Some(1e3 / row.frame_ms)),
         ],

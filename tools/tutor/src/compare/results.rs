@@ -42,7 +42,7 @@ pub struct Row {
     pub lag: Option<Lag>,
 }
 
-/// What a row of `compare latency` adds.
+/// What a row of `compare latency`, `deadlines` or `cap` adds.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Lag {
     /// The call that a simulated display waits in, or `native`.
@@ -52,6 +52,14 @@ pub struct Lag {
     pub images: u64,
     pub present_wait: bool,
     pub input_to_screen_ms: Option<f64>,
+    /// Frames drawn in a second, whether they were shown or not.
+    pub drawn_fps: Option<f64>,
+    /// The simulated compositor's deadline, as a share of a refresh.
+    pub deadline: Option<f64>,
+    /// The share of refreshes that showed a new frame, by the simulated display's record.
+    pub new_frames: Option<f64>,
+    /// The most refreshes for which one frame stayed on the screen, by the same record.
+    pub longest_gap: Option<u64>,
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
@@ -118,6 +126,14 @@ const SPREAD: Column = ("spread", |row| Some(percent(row.spread)));
 const MICROSECONDS: Column = ("CPU µs a frame", |row| ms(Some(row.frame_ms * 1e3)));
 const LAG: Column = ("input to screen ms", |row| ms(row.lag.as_ref()?.input_to_screen_ms));
 const RATE: Column = ("frames a second", |row| Some(format!("{:.1}", 1e3 / row.frame_ms)));
+const DRAWN: Column =
+    ("drawn a second", |row| Some(format!("{:.1}", row.lag.as_ref()?.drawn_fps?)));
+const SHOWN: Column = ("shown a second", RATE.1);
+const WORK: Column = ("work ms", |row| ms(row.work_ms()));
+const EXTRA_LAG: Column = ("extra lag", |row| Some(format!("{:.2}", row.extra_lag()?)));
+const NEW_FRAMES: Column =
+    ("new frames", |row| Some(format!("{:.1}%", 100.0 * row.lag.as_ref()?.new_frames?)));
+const LONGEST_GAP: Column = ("longest gap", |row| Some(row.lag.as_ref()?.longest_gap?.to_string()));
 const OUTSIDE: Column = ("stopwatch ms", |row| ms(row.outside_ms));
 const ADDED: Column = ("added", |row| Some(format!("{:+.1}%", 100.0 * (1.0 / row.speed_up - 1.0))));
 
@@ -131,6 +147,8 @@ impl Results {
             Experiment::Window => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
             Experiment::Stalls => &[FRAME, SPEED_UP, LONGEST, CPU, GPU, SPREAD],
             Experiment::Latency => &[LAG, RATE, CPU, GPU],
+            Experiment::Deadlines => &[LAG, WORK, EXTRA_LAG, NEW_FRAMES, LONGEST_GAP],
+            Experiment::Cap => &[LAG, DRAWN, SHOWN],
             Experiment::Chapters | Experiment::Sweep | Experiment::Jitter => {
                 &[FRAME, SPEED_UP, SHARE, LATENCY, CPU, GPU, SPREAD]
             }
@@ -166,6 +184,7 @@ impl Results {
         let runs = format!("{repeats} run{}", plural(*repeats == 1));
         let display = match self.rows.first().and_then(|it| it.lag.as_ref()) {
             Some(lag) if lag.display == "native" => " The display is this machine's own.",
+            Some(_) if self.experiment == Experiment::Cap => " The display is simulated.",
             Some(_) => " The displays are simulated.",
             None => "",
         };
@@ -176,6 +195,17 @@ impl Results {
 }
 
 impl Row {
+    fn work_ms(&self) -> Option<f64> {
+        Some(self.cpu_ms? + self.gpu_ms?)
+    }
+
+    /// The lag beyond the work and the deadline, which no pacer can remove. In refreshes.
+    fn extra_lag(&self) -> Option<f64> {
+        let lag = self.lag.as_ref()?;
+        let refresh_ms = 1e3 / lag.refresh_hz?;
+        Some((lag.input_to_screen_ms? - self.work_ms()?) / refresh_ms - lag.deadline?)
+    }
+
     pub fn title(&self) -> String {
         if self.group.is_empty() {
             self.label.clone()

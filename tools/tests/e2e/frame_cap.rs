@@ -1,0 +1,60 @@
+//! `--max-fps`. The caps are so low that any machine has time to spare.
+//!
+//! That the cap does not drift or catch up is tested on a made-up clock, in `bootstrap`.
+
+use serde_json::Value;
+use tutor::display::Settings;
+use tutor::process::Running;
+use tutor::xserver::XServer;
+
+use crate::support::*;
+use crate::verdicts::on_display;
+use crate::window::ticks;
+
+const CAPPED: &str = "--json --cpu-ms 0 --gpu-ms 0 --size 64x64 --max-fps 10";
+
+#[track_caller]
+fn assert_is_capped(report: &Value) {
+    assert!(report["bottleneck"] == "capped" && report["max_fps"] == 10.0, "{report}");
+    assert!(report["frame_ms"]["median"].as_f64() > Some(90.0), "{report}");
+}
+
+#[test]
+fn offscreen_the_cap_is_the_limit_and_no_core_spins() {
+    let mut command = chapter("2", &format!("{CAPPED} --headless --frames 24"));
+    let mut program = Running::start(&mut command).unwrap();
+    let mut used = Vec::new();
+    while program.status().is_none() {
+        // Until it is waited for, even a program that has ended has its ticks.
+        used.push(ticks(program.id()));
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+    assert_is_capped(&clean_report(&program.finish(PATIENCE)));
+    // A spinning core would use ten ticks from each look to the next.
+    let quiet_looks = used.windows(2).filter(|pair| pair[1] - pair[0] < 5).count();
+    assert!(quiet_looks > 12, "{used:?}");
+}
+
+// `low-latency` chooses its own starts, and must not take the cap for the display.
+for_each_program!(in_a_window_it_sleeps_before_the_input: two "2", low_latency "low-latency");
+fn in_a_window_it_sleeps_before_the_input(name: &str) {
+    let mut command = chapter(name, &format!("{CAPPED} --frames 20 --present-wait"));
+    let (report, _) = on_display(&XServer::private().unwrap(), Settings::default(), &mut command);
+    assert_is_capped(&report);
+    // If the sleep came after the input, the lag would be longer than the time between frames.
+    let lag = report["input_to_screen_ms"]["median"].as_f64().unwrap();
+    assert!(lag < report["frame_ms"]["median"].as_f64().unwrap(), "{report}");
+}
+
+#[test]
+fn a_cap_that_is_never_reached_is_not_the_limit() {
+    let flags = "--json --headless --size 64x64 --frames 30 --cpu-ms 10 --gpu-ms 0 --max-fps 500";
+    assert_ne!(report(&mut chapter("2", flags))["bottleneck"], "capped");
+}
+
+#[test]
+fn a_cap_outside_its_range_is_refused() {
+    for cap in ["0", "-60", "1001", "NaN", "fast"] {
+        refuses(2, &["--max-fps", "1 to 1000"], &mut chapter("2", &format!("--max-fps {cap}")));
+    }
+}
