@@ -20,6 +20,9 @@ const EXTENT_RULE: [&str; 2] = [
     "VUID-VkSwapchainCreateInfoKHR-pNext-07781",
 ];
 
+/// An optional check. Layer 1.4.341 runs it when asked, and yet warns that it has no such setting.
+const LOAD_AFTER_STORE: &CStr = c"syncval_load_op_after_store_op_validation";
+
 /// How to validate. The synchronization checks are always on.
 #[derive(Clone, Default)]
 pub struct ValidationOptions {
@@ -95,6 +98,9 @@ impl Messenger {
     }
 
     fn receive(&self, id: &str, message: String) {
+        if id == "VALIDATION-SETTINGS" && message.contains(&*LOAD_AFTER_STORE.to_string_lossy()) {
+            return;
+        }
         match &mut *self.extent_messages() {
             Some(held) if EXTENT_RULE.contains(&id) => held.push(message),
             _ => self.print(&message),
@@ -144,7 +150,7 @@ impl ValidationOptions {
             // Two optional checks: what shaders read and write, and a pass that loads an
             // attachment which the pass before it stored.
             setting(c"syncval_shader_accesses_heuristic", true),
-            setting(c"syncval_load_op_after_store_op_validation", true),
+            setting(LOAD_AFTER_STORE, true),
             setting(c"thread_safety", !self.skip_thread_checks),
         ]
     }
@@ -190,5 +196,14 @@ mod tests {
         assert_eq!(printed(EXTENT_RULE[0], true), 0);
         assert_eq!(printed(EXTENT_RULE[1], false), 1);
         assert_eq!(printed("VUID-something-else", true), 1);
+    }
+
+    #[test]
+    fn only_the_false_warning_about_a_setting_is_left_out() {
+        let messenger = Messenger::default();
+        messenger.receive("VALIDATION-SETTINGS", format!("{LOAD_AFTER_STORE:?} is not known"));
+        assert_eq!(messenger.count(), 0);
+        messenger.receive("VALIDATION-SETTINGS", "\"another\" is not known".to_owned());
+        assert_eq!(messenger.count(), 1);
     }
 }
