@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
-use tutor::display::{Call, Layer, Mode, PresentWait, Settings, Wait};
+use tutor::display::{Call, Mode, PresentWait, Settings, Wait};
 use tutor::faults::{Counter, Fault, Faults, Function, Rule};
 use tutor::new::PACKAGE;
 use tutor::process::Running;
@@ -18,6 +18,7 @@ use tutor::workspace::{self, read, root};
 use tutor::xserver::XServer;
 use x11rb::protocol::xproto::{ConnectionExt, CreateWindowAux, ImageFormat, WindowClass};
 
+use crate::display::DISPLAY;
 use crate::support::*;
 use crate::wayland::attached_widths_and_scales;
 use crate::window::Weston;
@@ -38,6 +39,16 @@ fn start(
     let faults = Faults::validated(&LAYER, &[], server.host(&mut command)).unwrap();
     prepare(&faults, &mut command);
     Live::watch(faults, command)
+}
+
+/// Starts `command` so that frames are always in flight. In its own window, lavapipe finishes each
+/// frame inside the present, and then destroying an object too early would go unnoticed.
+fn start_with_full_queues(server: &XServer, mut command: Command) -> Live {
+    command.arg("--no-late-start");
+    let settings = Settings { wait: Wait::Fence, refresh_hz: 20.0, ..Settings::default() };
+    let mut live = start(server, command, |_, command| DISPLAY.add(settings, command).unwrap());
+    live.draws(5);
+    live
 }
 
 /// Closes the window, and demands a good end with nothing left alive. Returns its stderr.
@@ -147,8 +158,7 @@ fn it_shows_a_lit_and_textured_ring_that_spins_and_its_times() {
 #[test]
 fn space_replaces_the_mesh_with_no_wait_for_idle_and_frees_the_old_one() {
     let server = XServer::private().unwrap();
-    let mut live = Live::start(&server, &[], starter());
-    live.draws(5);
+    let mut live = start_with_full_queues(&server, starter());
     let before = live.counts();
     for _ in 0..3 {
         let goal = live.counts().get(Counter::Creations) + 2;
@@ -201,6 +211,7 @@ fn a_covered_window_draws_nothing_and_ten_thousand_new_meshes_leave_no_memory_be
 }
 
 #[test]
+#[ignore = "slow: cargo tutor test --full"]
 fn a_saved_shader_is_reloaded_and_a_wrong_one_is_refused() {
     let (server, project) = (XServer::private().unwrap(), folder());
     let original = read(&root().join("tools/starter/shaders/tone_map.wgsl")).unwrap();
@@ -212,7 +223,7 @@ fn a_saved_shader_is_reloaded_and_a_wrong_one_is_refused() {
     };
     let mut command = starter();
     command.env("CARGO_MANIFEST_DIR", project.path());
-    let mut live = Live::start(&server, &[], command);
+    let mut live = start_with_full_queues(&server, command);
     let before = live.counts();
 
     let red = original.replace("vec4f(colour, 1.0)", "vec4f(1.0, 0.0, 0.0, 1.0)");
@@ -284,11 +295,11 @@ fn it_recovers_as_the_chapters_do() {
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
 fn it_runs_resizes_and_turns_vsync_off_on_every_simulated_display() {
-    let (server, layer) = (XServer::private().unwrap(), Layer::build().unwrap());
+    let server = XServer::private().unwrap();
     for wait in Wait::ALL {
         let mut recording = None;
         let mut live = start(&server, starter(), |_, command| {
-            recording = layer.record(Settings { wait, ..Settings::default() }, command).ok();
+            recording = DISPLAY.record(Settings { wait, ..Settings::default() }, command).ok();
         });
         live.draws(5);
         shrink(&server, &mut live);
@@ -307,14 +318,14 @@ fn it_runs_resizes_and_turns_vsync_off_on_every_simulated_display() {
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
 fn it_starts_frames_late_with_present_wait_and_without() {
-    let (server, layer) = (XServer::private().unwrap(), Layer::build().unwrap());
+    let server = XServer::private().unwrap();
     let kinds = [(PresentWait::Shown, "by present wait"), (PresentWait::None, "by the clock")];
     for (present_wait, words) in kinds {
         // So slow a display that the work fits on any machine.
         let settings = Settings { refresh_hz: 25.0, present_wait, ..Settings::default() };
         let mut recording = None;
         let mut live = start(&server, starter(), |_, command| {
-            recording = layer.record(settings, command).ok();
+            recording = DISPLAY.record(settings, command).ok();
         });
         let recording = recording.unwrap();
         shrink(&server, &mut live);
