@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use pulldown_cmark::{Event, Parser};
+use tutor::compare::Experiment;
+use tutor::lab::mistakes::Mistake;
 use tutor::workspace::{read, root};
 use tutor::xserver::XServer;
 
@@ -85,6 +87,16 @@ fn commands() -> BTreeSet<String> {
 /// The commands are shared out among tests that can run at once. `other` takes all the rest.
 const GROUPS: [&str; 3] = ["tutor compare", "tutor lab", "--figures"];
 
+/// Whether another test does just what this command does. The group `--figures` makes every
+/// experiment, and lab.rs shows every mistake.
+fn is_run_elsewhere(words: &[&str]) -> bool {
+    match words {
+        ["cargo", "tutor", "compare", name] => Experiment::find(name).is_some(),
+        ["cargo", "tutor", "lab", name] => Mistake::find(name).is_ok(),
+        _ => false,
+    }
+}
+
 for_each_program!(slow every_command_in_the_book_runs: compare "tutor compare", lab "tutor lab", figures "--figures", other "other");
 fn every_command_in_the_book_runs(group: &str) {
     let (checkout, server, commands) = (Checkout::new(), XServer::private().unwrap(), commands());
@@ -99,6 +111,7 @@ fn every_command_in_the_book_runs(group: &str) {
     for line in commands {
         let words: Vec<_> = line.split_whitespace().collect();
         let (mut command, more) = match words[..] {
+            _ if is_run_elsewhere(&words) => continue,
             [".", script] => {
                 assert!(
                     read(&root().join(".ci/run")).unwrap().contains(&format!(". {script}")),
@@ -131,10 +144,6 @@ fn every_command_in_the_book_runs(group: &str) {
             _ => panic!("this test does not know how to run `{line}`"),
         };
         let is_unfixed = words.contains(&"lab") && words.contains(&"--check");
-        let is_unseen = line.ends_with("missing-depth-barrier") && !has_modern_layer();
-        exits(
-            i32::from(is_unfixed || is_unseen),
-            server.host(command.args(more.split_whitespace())),
-        );
+        exits(i32::from(is_unfixed), server.host(command.args(more.split_whitespace())));
     }
 }
