@@ -37,8 +37,10 @@ pub struct Totals {
     steady: u64,
     hidden_waits: u64,
     repeated_slots: u64,
-    cpu: Mean,
-    gpu: Mean,
+    pub(crate) cpu: Mean,
+    pub(crate) gpu: Mean,
+    /// Known only of a program that is watched from outside.
+    sleep: Mean,
     /// The time in each step, by its place in `Step::ALL`.
     steps: [Mean; 5],
     /// From the end of one `draw` to the start of the next.
@@ -62,10 +64,11 @@ impl Totals {
         self.latency.add(record.latency_ms());
         self.input_to_screen.add(record.input_to_screen().map(Span::ms));
         self.cpu.add(record.cpu_ms());
-        self.gpu.add(record.gpu.map(Span::ms));
+        self.gpu.add(record.gpu_ms());
+        self.sleep.add(record.pieces.map(|pieces| pieces.sleep_ms));
         self.between_frames.add(Some(record.began - previous.ended));
         for step in Step::ALL {
-            self.steps[step as usize].add(record.step(step).map(Span::ms));
+            self.steps[step as usize].add(record.time_in(step));
         }
         let shared = |a: Option<Span>, b: Option<Span>| Some(a?.within(b?).map_or(0.0, Span::ms));
         self.gpu_during_fence_wait.add(shared(previous.gpu, record.step(Step::FenceWait)));
@@ -106,7 +109,7 @@ impl Totals {
             None => setting.is_software_window,
         };
 
-        if self.is_capped(setting, period) {
+        if self.is_capped(setting, period) || self.mostly_sleeps(period) {
             Verdict::Capped
         } else if let Some(vsync) = self.vsync(setting, period, work) {
             vsync
@@ -133,6 +136,13 @@ impl Totals {
         let sleeps_for_cap =
             !setting.chooses_starts && self.between_frames.get() > Some(0.05 * period);
         sleeps_for_cap && period < 1.1 * 1e3 / max_fps
+    }
+
+    /// Whether a program whose cap we do not know spends its spare time asleep, and not in waits.
+    fn mostly_sleeps(&self, period: f64) -> bool {
+        let (Some(sleep), Some(cpu)) = (self.sleep.get(), self.cpu.get()) else { return false };
+        let waits = period - cpu - sleep;
+        sleep > waits.max(0.1 * period) && self.gpu.get() < Some(0.9 * period)
     }
 
     /// The verdict, if the CPU spends its spare time waiting for the display.
@@ -178,7 +188,8 @@ impl Totals {
         (setting.has_vsync && period > margin * work).then_some(verdict)
     }
 
-    fn takes_turns(&self) -> bool {
+    /// Whether hardly any frame overlaps the one before it.
+    pub fn takes_turns(&self) -> bool {
         10 * self.overlapped <= self.comparable
     }
 

@@ -44,7 +44,7 @@ impl<'a> Lanes<'a> {
         let mut recent = [0.0; 9];
         let count = done.len().min(recent.len());
         for (cost, record) in recent.iter_mut().zip(done.iter().rev()) {
-            let work = record.cpu_ms().unwrap_or(0.0) + record.gpu.map_or(0.0, Span::ms);
+            let work = record.cpu_ms().unwrap_or(0.0) + record.gpu_ms().unwrap_or(0.0);
             *cost = work.max(0.8 * record.period.unwrap_or(0.0));
         }
         recent[..count].sort_unstable_by(f64::total_cmp);
@@ -79,12 +79,12 @@ impl<'a> Lanes<'a> {
         });
         let busy = self.records.iter().flat_map(|record| {
             let work = Activity::Work { frame: record.number, slot: record.slot };
-            let cpu = Step::ALL.map(|step| {
+            let cpu = record.stretches().map(move |(step, span)| {
                 let is_work = step == Step::Record;
-                (Lane::Cpu, if is_work { work } else { Activity::Wait(step) }, record.step(step))
+                (Lane::Cpu, if is_work { work } else { Activity::Wait(step) }, Some(span))
             });
             let hidden = (Lane::Cpu, Activity::Wait(Step::FenceWait), record.hidden_wait);
-            let all = cpu.into_iter().chain([hidden, (Lane::Gpu, work, record.gpu)]);
+            let all = cpu.chain([hidden, (Lane::Gpu, work, record.gpu)]);
             all.filter_map(|(lane, activity, span)| Some((lane, activity, span?)))
         });
         let shown = || self.records.iter().filter_map(|record| Some((record, record.shown?)));

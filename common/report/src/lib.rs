@@ -7,10 +7,13 @@
 //! trace may not.
 #![allow(missing_docs)]
 
+mod anchor;
+mod blocking;
 mod diagnosis;
 mod lanes;
 #[cfg(test)]
 mod made_up;
+mod output_file;
 mod present_wait;
 mod record;
 mod report;
@@ -19,11 +22,15 @@ mod stats;
 mod timeline;
 mod trace;
 mod verdict;
+mod why_null;
 
+pub use anchor::Anchor;
+pub use blocking::{Awaited, Blocking};
 pub use diagnosis::Totals;
 pub use lanes::{Activity, Lane, Lanes};
-pub use record::{LONGEST_WORKING_SUBMIT_MS, Record, Span, Step};
-pub use report::{GpuClock, Report, Run};
+pub use output_file::OutputFile;
+pub use record::{LONGEST_WORKING_SUBMIT_MS, Pieces, Record, Span, Step};
+pub use report::{GpuClock, Report, Run, Watched};
 pub use setting::{PresentMode, Setting};
 pub use timeline::{Timeline, WARM_UP};
 pub use trace::{TRACE_MAGIC, write_trace};

@@ -53,6 +53,22 @@ const CLOCK_ERROR_MS: f64 = 0.2;
 /// A submit that takes longer than this is waiting for something, and is not CPU work.
 pub const LONGEST_WORKING_SUBMIT_MS: f64 = 1.0;
 
+/// A frame of a program that is watched from outside, where a step may come any number of times.
+/// [`Record::steps`] then has the longest piece of each step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pieces {
+    /// The time in all pieces of each step, by its place in `Step::ALL`.
+    pub step_ms: [f64; 5],
+    /// The part of the step `Submit` in calls too short to have waited.
+    pub working_submit_ms: f64,
+    /// The time in which the program neither worked nor waited for Vulkan.
+    pub sleep_ms: f64,
+    /// The time within [`Record::gpu`] in which the GPU was at work.
+    pub gpu_ms: f64,
+    /// The longest of the other pieces, for the lanes and the trace.
+    pub others: [Option<(Step, Span)>; 6],
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Record {
     pub number: u64,
@@ -78,6 +94,8 @@ pub struct Record {
     pub load_ms: Option<f64>,
     /// Since the previous frame ended. Absent after a pause.
     pub period: Option<f64>,
+    /// Absent in a chapter, which goes through each step once.
+    pub pieces: Option<Pieces>,
 }
 
 impl Record {
@@ -88,8 +106,28 @@ impl Record {
         Some(wait.map_or(span, |wait| Span { start: wait.end, ..span }))
     }
 
+    /// Every known stretch of the CPU's time, in no particular order.
+    pub fn stretches(&self) -> impl Iterator<Item = (Step, Span)> {
+        let longest = Step::ALL.into_iter().filter_map(|step| Some((step, self.step(step)?)));
+        longest.chain(self.pieces.iter().flat_map(|pieces| pieces.others).flatten())
+    }
+
+    pub fn time_in(&self, step: Step) -> Option<f64> {
+        match self.pieces {
+            Some(pieces) => Some(pieces.step_ms[step as usize]),
+            None => self.step(step).map(Span::ms),
+        }
+    }
+
+    pub fn gpu_ms(&self) -> Option<f64> {
+        self.gpu.map(|span| self.pieces.map_or(span.ms(), |pieces| pieces.gpu_ms))
+    }
+
     /// The CPU's own time, as opposed to its waits.
     pub fn cpu_ms(&self) -> Option<f64> {
+        if let Some(pieces) = self.pieces {
+            return Some(pieces.step_ms[Step::Record as usize] + pieces.working_submit_ms);
+        }
         let submit =
             self.step(Step::Submit).map(Span::ms).filter(|&ms| ms < LONGEST_WORKING_SUBMIT_MS);
         Some(self.step(Step::Record)?.ms() + submit.unwrap_or(0.0))

@@ -1,12 +1,15 @@
 //! The report at exit. Its fields are the keys of `--json`, so they may be added to but not changed.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
 
+use crate::blocking::{Blocking, explain};
 use crate::setting::PresentMode;
 use crate::stats::Summary;
 use crate::timeline::{Timeline, WARM_UP};
+use crate::why_null;
 
 const EARLY_PRESENT_WAIT: &str =
     "Input to screen is not measured: this driver's present wait ends before the frame is shown.";
@@ -38,7 +41,7 @@ pub struct Run {
     pub refresh_hz: Option<f64>,
     pub swapchain_images: u32,
     pub swapchain_rebuilds: u32,
-    pub frames_in_flight: usize,
+    pub frames_in_flight: Option<usize>,
     pub max_fps: Option<f64>,
     /// `None` on a queue without timestamps.
     pub gpu_clock: Option<GpuClock>,
@@ -48,8 +51,31 @@ pub struct Run {
     /// With this, only the time between frames was measured.
     #[serde(skip)]
     pub has_no_instruments: bool,
-    pub gpu_work: u32,
+    pub gpu_work: Option<u32>,
     pub caption: Option<String>,
+}
+
+/// What is known only of a program that is watched from outside.
+#[derive(Default)]
+pub struct Watched {
+    /// The wait that takes the longest, unless the CPU hardly waits.
+    pub blocking: Option<Blocking>,
+    /// Limits of this run's figures, as whole sentences.
+    pub notes: Vec<&'static str>,
+}
+
+/// The keys that the report of a watched program adds.
+#[derive(Serialize)]
+struct WatchedKeys {
+    blocking_call: Option<&'static str>,
+    blocking_ms: Option<f64>,
+    blocking_object: Option<String>,
+    waits_for: Option<String>,
+    frame_ms_with_overlap: Option<f64>,
+    page: Option<&'static str>,
+    notes: Vec<&'static str>,
+    /// Each key that is null, with the reason.
+    not_measured: BTreeMap<String, &'static str>,
 }
 
 #[derive(Serialize)]
@@ -60,7 +86,7 @@ pub struct Report {
     frames: u64,
     measured_frames: u64,
     overlapped_frames: Option<u64>,
-    overwritten_frames: u64,
+    overwritten_frames: Option<u64>,
     untimed_frames: u64,
     bottleneck: &'static str,
     verdict: String,
@@ -79,6 +105,8 @@ pub struct Report {
     acquire_wait_ms: Option<Summary>,
     submit_wait_ms: Option<Summary>,
     present_wait_ms: Option<Summary>,
+    #[serde(flatten)]
+    watched: Option<WatchedKeys>,
     #[serde(skip)]
     lanes: Vec<String>,
 }
@@ -101,7 +129,7 @@ impl Report {
             frames: timeline.frames(),
             measured_frames: stats.totals.frames,
             overlapped_frames: stats.gpu.max().map(|_| stats.totals.overlapped),
-            overwritten_frames: timeline.overwritten,
+            overwritten_frames: Some(timeline.overwritten),
             untimed_frames: stats.untimed,
             bottleneck: verdict.bottleneck(),
             verdict: sentences.join("\n"),
@@ -120,6 +148,7 @@ impl Report {
             acquire_wait_ms: stats.acquire_wait.summary(),
             submit_wait_ms: stats.submit_wait.summary(),
             present_wait_ms: stats.present_wait.summary(),
+            watched: None,
             lanes: timeline
                 .lanes()
                 .map(|lanes| lanes.lines(terminal_columns()))
@@ -127,9 +156,35 @@ impl Report {
         }
     }
 
+    /// The same figures and the same diagnosis, with the call that the program waits in.
+    pub fn of_watched(run: Run, timeline: &Timeline, watched: Watched) -> Self {
+        let Watched { blocking, notes } = watched;
+        let totals = &timeline.stats.totals;
+        let explanation = explain(totals.verdict(timeline.setting), totals, blocking.as_ref());
+        let keys = WatchedKeys {
+            blocking_call: blocking.as_ref().map(|it| it.call),
+            blocking_ms: blocking.as_ref().map(|it| it.ms),
+            waits_for: blocking.as_ref().and_then(|it| it.awaited).map(|it| it.to_string()),
+            blocking_object: blocking.and_then(|it| it.object),
+            frame_ms_with_overlap: explanation.frame_ms_with_overlap,
+            page: explanation.page,
+            notes,
+            not_measured: BTreeMap::new(),
+        };
+        let mut this = Self {
+            verdict: explanation.lines.join("\n"),
+            overwritten_frames: None,
+            watched: Some(keys),
+            ..Self::new(run, timeline)
+        };
+        let not_measured = why_null::of_watched(&serde_json::json!(this));
+        this.watched = this.watched.map(|keys| WatchedKeys { not_measured, ..keys });
+        this
+    }
+
     /// The sentence for a run in which the CPU overwrote uniforms that the GPU was still reading.
     pub fn race(&self) -> Option<String> {
-        let count = Some(self.overwritten_frames).filter(|&count| count > 0)?;
+        let count = self.overwritten_frames.filter(|&count| count > 0)?;
         Some(format!("{} read uniforms that a later frame had overwritten", frames(count)))
     }
 }
@@ -149,7 +204,12 @@ impl fmt::Display for Report {
         if let Some(race) = self.race() {
             writeln!(f, "\nRACE: {race}. Give each slot its own.")?;
         }
-        let ([width, height], slots) = (self.run.size, self.run.frames_in_flight);
+        let [width, height] = self.run.size;
+        let slots = match self.run.frames_in_flight {
+            Some(count) if self.watched.is_some() => format!("at least {count}"),
+            Some(count) => count.to_string(),
+            None => "an unknown number".to_owned(),
+        };
         let place = self
             .run
             .present_mode
@@ -168,6 +228,9 @@ impl fmt::Display for Report {
             )?;
         } else {
             self.write_figures(f)?;
+        }
+        for note in self.watched.iter().flat_map(|it| &it.notes) {
+            writeln!(f, "{note}")?;
         }
         if let Some(caption) = &self.run.caption {
             writeln!(f, "{caption}")?;

@@ -99,15 +99,14 @@ impl Stats {
     pub fn add(&mut self, record: &Record, previous: &Record) {
         self.frame.add(record.period);
         self.cpu.add(record.cpu_ms());
-        self.gpu.add(record.gpu.map(|span| span.ms()));
+        self.gpu.add(record.gpu_ms());
         self.gpu_load.add(record.load_ms);
         self.untimed += u64::from(record.gpu.is_none());
         self.latency.add(record.latency_ms());
-        let time_in = |step| record.step(step).map(|span| span.ms());
-        self.fence_wait.add(time_in(Step::FenceWait));
-        self.acquire_wait.add(time_in(Step::Acquire));
-        self.submit_wait.add(time_in(Step::Submit));
-        self.present_wait.add(time_in(Step::Present));
+        self.fence_wait.add(record.time_in(Step::FenceWait));
+        self.acquire_wait.add(record.time_in(Step::Acquire));
+        self.submit_wait.add(record.time_in(Step::Submit));
+        self.present_wait.add(record.time_in(Step::Present));
         self.totals.add(record, previous);
     }
 }

@@ -159,6 +159,11 @@ impl Timeline {
         self.measure_from = self.frames + WARM_UP;
     }
 
+    /// Totals over all measured frames.
+    pub fn totals(&self) -> &Totals {
+        &self.stats.totals
+    }
+
     pub fn newest_gpu_ms(&self) -> Option<f64> {
         self.history[..self.finished].iter().rev().find_map(|record| record.gpu).map(Span::ms)
     }

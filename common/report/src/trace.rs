@@ -4,7 +4,7 @@ use std::io::{Result, Write};
 
 use serde_json::{Value, json};
 
-use crate::record::{LONGEST_WORKING_SUBMIT_MS, Record, Span, Step};
+use crate::record::{LONGEST_WORKING_SUBMIT_MS, Record, Span};
 use crate::report::Report;
 use crate::timeline::{TRACE_CAP, Timeline};
 
@@ -42,10 +42,8 @@ pub fn write_trace(timeline: &Timeline, report: &Report, out: &mut impl Write) -
     }
     let mut gpu_free = f64::MIN;
     for record in records {
-        for step in Step::ALL {
-            if let Some(span) = record.step(step) {
-                write!(out, ",\n{}", event(record, CPU, step.name(), span))?;
-            }
+        for (step, span) in record.stretches() {
+            write!(out, ",\n{}", event(record, CPU, step.name(), span))?;
         }
         if let Some(span) = record.input_to_screen().filter(|_| has_display_lane) {
             // These overlap each other, which only asynchronous events may do.

@@ -1,69 +1,25 @@
-//! The files that a run leaves behind: checked before it starts, and written whole or not at all.
+//! The screenshot and the trace, with the runner's own errors and messages.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, Read, Write};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::Path;
 
 use anyhow::{Context, Result};
+use report::OutputFile;
 
 use crate::error::{Usage, printable, say};
 
-pub(super) struct Output {
-    path: PathBuf,
-    what: &'static str,
-}
+pub(super) struct Output(OutputFile);
 
 impl Output {
-    /// Makes sure that `path` can be written, and changes nothing.
-    ///
-    /// An existing file is accepted only if it starts with `magic`, as an earlier run's would.
     pub fn check(path: &Path, what: &'static str, magic: &[u8]) -> Result<Self, Usage> {
-        let refuse = |why: String| {
-            Usage(format!(
-                "cannot write the {what} to '{}': {why}; give another path",
-                path.display()
-            ))
-        };
-        let this = Self { path: fs::canonicalize(path).unwrap_or(path.to_owned()), what };
-        if path.file_name().is_none()
-            || path.as_os_str().to_string_lossy().ends_with(std::path::is_separator)
-        {
-            return Err(refuse("that is no file name".to_owned()));
-        }
-        if path.exists() {
-            if !path.is_file() {
-                return Err(refuse("it is not an ordinary file".to_owned()));
-            }
-            let mut start = Vec::new();
-            let file = File::options().read(true).write(true).open(path);
-            file.and_then(|file| file.take(magic.len() as u64).read_to_end(&mut start))
-                .map_err(|error| refuse(error.to_string()))?;
-            if !start.is_empty() && start != magic {
-                return Err(refuse(format!("that would overwrite a file which is not a {what}")));
-            }
-        }
-        File::create_new(this.draft())
-            .and_then(|_| fs::remove_file(this.draft()))
-            .map_err(|error| refuse(error.to_string()))?;
-        Ok(this)
-    }
-
-    fn draft(&self) -> PathBuf {
-        self.path.with_added_extension(format!("{}.part", std::process::id()))
+        OutputFile::check(path, what, magic).map(Self).map_err(Usage)
     }
 
     pub fn write(&self, fill: impl FnOnce(&mut BufWriter<File>) -> Result<()>) -> Result<()> {
-        let attempt = || {
-            let mut file = BufWriter::new(File::create_new(self.draft())?);
-            fill(&mut file)?;
-            file.flush()?;
-            drop(file);
-            anyhow::Ok(fs::rename(self.draft(), &self.path)?)
-        };
-        attempt()
-            .inspect_err(|_| drop(fs::remove_file(self.draft())))
-            .with_context(|| format!("writing {}", self.path.display()))?;
-        say!("{} saved: {}", self.what, printable(&self.path.to_string_lossy()));
+        let OutputFile { path, what } = &self.0;
+        self.0.write(fill).with_context(|| format!("writing {}", path.display()))?;
+        say!("{what} saved: {}", printable(&path.to_string_lossy()));
         Ok(())
     }
 }

@@ -59,12 +59,12 @@ pub(super) fn describe_run(
         refresh_hz: setting.refresh_hz,
         swapchain_images: log.properties.map_or(0, |properties| properties.image_count),
         swapchain_rebuilds: log.swapchains_created.saturating_sub(1),
-        frames_in_flight: setting.slots,
+        frames_in_flight: Some(setting.slots),
         max_fps: setting.max_fps,
         gpu_clock: frame.meter.gpu_clock(),
         is_debug_build: cfg!(debug_assertions),
         has_no_instruments: options.no_instruments,
-        gpu_work: frame.loads.gpu_units(),
+        gpu_work: Some(frame.loads.gpu_units()),
         caption: frame.overlay.caption.as_deref().map(printable),
     }
 }

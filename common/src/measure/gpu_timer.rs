@@ -8,10 +8,10 @@ use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use ash::{ext, khr, vk};
-use report::{GpuClock, Span};
+use report::{Anchor, GpuClock, Span};
 
 use super::RING;
-use super::clock::{Anchor, CpuClock};
+use super::clock::CpuClock;
 use crate::gpu::{Buffer, Gpu, barriers, calibration_extension, run_once};
 
 const RECALIBRATE_MS: f64 = 1000.0;

@@ -128,7 +128,7 @@ fn every_command_in_the_book_runs(group: &str) {
             ["cargo", "tutor", subcommand, ..] => {
                 let arguments = words[2..].join(" ");
                 let (arguments, more) = match subcommand {
-                    "run" => (arguments, "--frames 12"),
+                    "run" | "watch" => (arguments, "--frames 12"),
                     "compare" => (arguments, "--frames 12 --repeats 1"),
                     "stress" if !line.contains("--only") => {
                         (arguments.replacen("stress", "stress --only baseline", 1), "")

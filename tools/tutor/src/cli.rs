@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::{Usage, book, compare, diff, lab, new, printable, run, setup, stress, test};
+use crate::{Usage, book, compare, diff, lab, new, printable, run, setup, stress, test, watch};
 
 /// Runs, compares and breaks the chapters of Frames in Flight.
 #[derive(Parser)]
@@ -30,6 +30,8 @@ pub enum Command {
     Diff(diff::Args),
     /// Measure the chapters against each other
     Compare(compare::Args),
+    /// Time any Vulkan program, and name the call that stops its frames from overlapping
+    Watch(watch::Args),
     /// Run a program on a driver that behaves in rare but legal ways
     Stress(stress::Args),
     /// Make a classic mistake and watch it fail
@@ -60,6 +62,7 @@ pub fn main() -> ExitCode {
         Command::Doctor(args) => setup::doctor::run(&args),
         Command::Diff(args) => diff::run(&args),
         Command::Compare(args) => compare::run(&args, yes),
+        Command::Watch(args) => watch::run(args, yes),
         Command::Stress(args) => stress::run(&args, yes),
         Command::Lab(args) => lab::run(&args, yes),
         Command::New(args) => new::run(&args),

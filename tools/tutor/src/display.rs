@@ -1,16 +1,14 @@
 //! Loads `tools/display-layer` into a program, and reads the layer's record.
 
-use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use display_types::RECORD_VARIABLE;
 pub use display_types::{Call, Key, Mode, Present, PresentWait, Record, Settings, Wait, Waited};
-use display_types::{LAYER_NAME, RECORD_VARIABLE};
-use serde_json::{Value, json};
-use tempfile::NamedTempFile;
 
+use crate::layers::{Built, Place};
 use crate::{process, workspace};
 
 const MANIFEST: &str = include_str!("../../display-layer/layer.json");
@@ -19,30 +17,12 @@ const MANIFEST: &str = include_str!("../../display-layer/layer.json");
 pub const HAS_LAYER: bool = cfg!(target_os = "linux");
 
 /// The layer, built and ready to load.
-pub struct Layer {
-    /// The folder of its manifest.
-    folder: PathBuf,
-}
+pub struct Layer(Built);
 
 impl Layer {
     pub fn build() -> Result<Self> {
         ensure!(HAS_LAYER, "it works only on Linux");
-        let package = ["--package", "frames-in-flight-display-layer", "--lib"];
-        let library = workspace::build(workspace::root(), &package, "display_layer")?;
-        let mut manifest: Value = serde_json::from_str(MANIFEST)?;
-        manifest["layer"]["library_path"] = json!(library);
-
-        // Not a temporary folder, since `run` becomes the chapter and could not remove it.
-        let folder = workspace::target()?.join("display-layer");
-        let write = || {
-            std::fs::create_dir_all(&folder)?;
-            // Replaced in one step, because another run may be reading it.
-            let draft = NamedTempFile::new_in(&folder)?;
-            std::fs::write(&draft, manifest.to_string())?;
-            anyhow::Ok(draft.persist(folder.join("layer.json"))?)
-        };
-        write().with_context(|| format!("writing a manifest in {}", folder.display()))?;
-        Ok(Self { folder })
+        Built::new("display-layer", MANIFEST).map(Self)
     }
 
     /// Checks that the loader really starts the layer. It passes over one that it cannot load.
@@ -57,15 +37,7 @@ impl Layer {
 
     /// Adds the layer to those that `command` has so far. It puts itself below all of them.
     pub fn add(&self, settings: Settings, command: &mut Command) -> Result<()> {
-        // The loader ignores VK_ADD_LAYER_PATH if VK_LAYER_PATH is set, and that one hides the
-        // system's layers, so it must not be the first to set it.
-        let path = if variable(command, "VK_LAYER_PATH").is_some() {
-            "VK_LAYER_PATH"
-        } else {
-            "VK_ADD_LAYER_PATH"
-        };
-        append(command, path, &self.folder)?;
-        append(command, "VK_INSTANCE_LAYERS", Path::new(LAYER_NAME))?;
+        self.0.add(Place::Last, command)?;
         command.envs(Key::ALL.map(|key| (key.variable(), settings.text(key))));
         Ok(())
     }
@@ -77,20 +49,6 @@ impl Layer {
         command.env(RECORD_VARIABLE, recording.file());
         Ok(recording)
     }
-}
-
-/// The value that `command` will see.
-fn variable(command: &Command, name: &str) -> Option<OsString> {
-    let own = command.get_envs().find(|(it, _)| *it == name);
-    own.map_or_else(|| std::env::var_os(name), |(_, value)| value.map(OsStr::to_owned))
-}
-
-fn append(command: &mut Command, name: &str, item: &Path) -> Result<()> {
-    let before = variable(command, name).unwrap_or_default();
-    let others = std::env::split_paths(&before).filter(|it| it != item && it != Path::new(""));
-    let list = std::env::join_paths(others.chain([item.to_owned()]));
-    command.env(name, list.with_context(|| format!("adding {} to {name}", item.display()))?);
-    Ok(())
 }
 
 /// Where one run's record goes.

@@ -10,6 +10,7 @@ pub mod display;
 mod display_flags;
 pub mod faults;
 pub mod lab;
+mod layers;
 pub mod new;
 pub mod process;
 pub mod program;
@@ -17,6 +18,7 @@ pub mod run;
 pub mod setup;
 pub mod stress;
 pub mod test;
+pub mod watch;
 pub mod workspace;
 pub mod xserver;
 

@@ -15,7 +15,7 @@ use crate::xserver::XServer;
 use crate::{Usage, printable, workspace};
 
 /// How the name of lavapipe's device begins.
-const LAVAPIPE: &str = "llvmpipe";
+pub(crate) const LAVAPIPE: &str = "llvmpipe";
 
 #[derive(clap::Args)]
 pub struct RunArgs {
@@ -33,7 +33,8 @@ pub fn run(RunArgs { display, mut words }: RunArgs, yes: bool) -> Result<bool> {
     if follows_dashes && (program.is_err() || Path::new(&first).is_file()) {
         let mut command = Command::new(first);
         command.args(words);
-        return run_any(display.choose(&mut Vec::new())?, command, yes);
+        choose_display_for_any(display.choose(&mut Vec::new())?, &mut command, yes)?;
+        return hand_over(command);
     }
     let program = program?;
     let choice = display.choose(&mut words)?;
@@ -68,23 +69,27 @@ pub fn run(RunArgs { display, mut words }: RunArgs, yes: bool) -> Result<bool> {
     hand_over(command)
 }
 
-/// Runs somebody else's program, whose flags we do not know.
-fn run_any(choice: Choice, mut command: Command, yes: bool) -> Result<bool> {
+/// Sets up the display for somebody else's program, whose flags we do not know.
+pub(crate) fn choose_display_for_any(
+    choice: Choice,
+    command: &mut Command,
+    yes: bool,
+) -> Result<()> {
     let settings = match choice {
-        Choice::Native => return hand_over(command),
+        Choice::Native => return Ok(()),
         Choice::Automatic => Settings::default(),
         Choice::Simulated(settings) => settings,
     };
     let survey = setup::ensure(if HAS_LAYER { &[Part::SoftwareDriver] } else { &[] }, yes)?;
-    if simulate_or_say_why_not(settings, &survey, &mut command) {
-        setup::prefer_software_driver(&mut command);
+    if simulate_or_say_why_not(settings, &survey, command) {
+        setup::prefer_software_driver(command);
         let Settings { wait, refresh_hz, .. } = settings;
         eprintln!(
             "notice: on lavapipe, with a simulated display ({refresh_hz} Hz, waits in {})",
             wait.name()
         );
     }
-    hand_over(command)
+    Ok(())
 }
 
 /// The names of the usable devices that a chapter's `--device` leaves it to choose from.
