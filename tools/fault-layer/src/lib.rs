@@ -7,22 +7,25 @@
 //! Every hook rests on one promise, which its `SAFETY` comment calls "the caller's arguments":
 //! the program passes what the specification demands of that Vulkan function.
 //!
-//! Imports point one way: `state`, `call_log` ← `in_flight` ← `queues` ← `objects`, `surface` ← the others.
+//! Imports point one way: `state`, `call_log` ← `fences`, `hold`, `second_family` ←
+//! `queues` ← `objects`, `surface` ← the others.
 
+mod activity;
 mod call_log;
-mod in_flight;
+mod fences;
+mod hold;
 mod objects;
 mod physical;
 mod queues;
+mod second_family;
 mod state;
 mod surface;
 mod swapchain;
 mod timing;
-mod watch;
 
 use ash::prelude::VkResult;
 use ash::vk;
-use fault_rules::Counter;
+use fault_rules::{Counter, Fault};
 use layer_glue::{Hook, Layer, Link, slice};
 
 struct FaultLayer;
@@ -35,8 +38,15 @@ impl Layer for FaultLayer {
     }
 
     fn device_hooks() -> Vec<Hook> {
-        [call_log::hooks(), objects::hooks(), queues::hooks(), swapchain::hooks(), timing::hooks()]
-            .concat()
+        [
+            call_log::hooks(),
+            hold::hooks(),
+            objects::hooks(),
+            queues::hooks(),
+            swapchain::hooks(),
+            timing::hooks(),
+        ]
+        .concat()
     }
 
     unsafe fn create_instance(
@@ -57,15 +67,23 @@ impl Layer for FaultLayer {
     unsafe fn create_device(
         gpu: vk::PhysicalDevice,
         info: &vk::DeviceCreateInfo<'_>,
-        _: &Link,
+        link: &Link,
         create: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> VkResult<vk::Device>,
     ) -> VkResult<vk::Device> {
-        // SAFETY: the caller's arguments.
-        let wanted = unsafe {
+        // SAFETY: the caller's arguments, and a device that has just been created through `link`.
+        unsafe {
             timing::note_timestamp_period(gpu);
-            slice(info.p_queue_create_infos, info.queue_create_info_count)
-        };
-        create(&info.queue_create_infos(&queues::real_families(wanted)))
+            let wanted = slice(info.p_queue_create_infos, info.queue_create_info_count);
+            let invented = second_family::index_on(gpu);
+            let device =
+                create(&info.queue_create_infos(&second_family::real_queues(wanted, invented)))?;
+            second_family::remember(device, invented);
+            if state::is_possible(Fault::SecondFamily, invented.is_some()) {
+                state::set(Counter::InventedFamily, invented.unwrap_or(0).into());
+            }
+            hold::prepare(device, link);
+            Ok(device)
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use fault_rules::{Counter, Fault, Function};
 use layer_glue::{Allocator, Hook, hooks, lock, next};
 
 use crate::call_log::log;
-use crate::queues;
+use crate::second_family::real_family;
 use crate::state;
 
 static ALLOCATIONS: Mutex<BTreeMap<vk::DeviceMemory, u64>> = Mutex::new(BTreeMap::new());
@@ -130,7 +130,7 @@ unsafe extern "system" fn create_pool(
 ) -> vk::Result {
     // SAFETY: the caller's arguments, with a family that the driver really has.
     create(1, || unsafe {
-        let info = (*info).queue_family_index(queues::real_family((*info).queue_family_index));
+        let info = (*info).queue_family_index(real_family(device, (*info).queue_family_index));
         next!(device, PFN_vkCreateCommandPool)(device, &info, allocator, out)
     })
 }

@@ -6,6 +6,7 @@ use ash::{khr, vk};
 use fault_rules::{Counter, Fault};
 use layer_glue::{Hook, answer, answer_list, fetch, find_in_chain, hooks, next};
 
+use crate::second_family;
 use crate::state::{self, applies};
 
 pub fn hooks() -> Vec<Hook> {
@@ -94,7 +95,7 @@ unsafe extern "system" fn extensions(
 
 fn alter_properties(properties: &mut vk::PhysicalDeviceProperties) {
     if applies(Fault::Vulkan12) {
-        properties.api_version = vk::API_VERSION_1_2;
+        properties.api_version = properties.api_version.min(vk::API_VERSION_1_2);
     }
     if state::has(Fault::NoTimestamps) {
         properties.limits.timestamp_compute_and_graphics = vk::FALSE;
@@ -157,8 +158,8 @@ unsafe fn family_list(
             });
         }
     }
-    if state::has(Fault::SecondFamily) {
-        state::set(Counter::InventedFamily, list.len() as u64);
+    // SAFETY: the caller's device.
+    if unsafe { second_family::index_on(gpu) }.is_some() {
         let mut second = list[0].queue_flags(vk::QueueFlags::TRANSFER).queue_count(1);
         if applies(Fault::CoarseTransfers) {
             second.min_image_transfer_granularity = vk::Extent3D::default();
@@ -188,10 +189,28 @@ unsafe extern "system" fn families2(
     };
 }
 
-/// The two depth formats that programs take for granted, though neither is promised.
-fn stand_in(format: vk::Format) -> vk::Format {
-    let is_popular = [vk::Format::D32_SFLOAT, vk::Format::D24_UNORM_S8_UINT].contains(&format);
-    if applies(Fault::RareDepthFormats) && is_popular { vk::Format::UNDEFINED } else { format }
+/// Hides the two depth formats that programs take for granted, though neither is promised.
+unsafe fn stand_in(gpu: vk::PhysicalDevice, format: vk::Format) -> vk::Format {
+    // Every driver has at least one of each pair.
+    let other = match format {
+        vk::Format::D32_SFLOAT => vk::Format::X8_D24_UNORM_PACK32,
+        vk::Format::D24_UNORM_S8_UINT => vk::Format::D32_SFLOAT_S8_UINT,
+        _ => {
+            applies(Fault::RareDepthFormats);
+            return format;
+        }
+    };
+    let mut properties = vk::FormatProperties::default();
+    // SAFETY: the caller's device.
+    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties)(gpu, other, &mut properties) };
+    let has_other = properties
+        .optimal_tiling_features
+        .contains(vk::FormatFeatureFlags::DEPTH_STENCIL_ATTACHMENT);
+    if state::is_possible(Fault::RareDepthFormats, has_other) && applies(Fault::RareDepthFormats) {
+        vk::Format::UNDEFINED
+    } else {
+        format
+    }
 }
 
 unsafe extern "system" fn format(
@@ -200,7 +219,7 @@ unsafe extern "system" fn format(
     out: *mut vk::FormatProperties,
 ) {
     // SAFETY: the caller's arguments. An undefined format has no features.
-    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties)(gpu, stand_in(format), out) }
+    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties)(gpu, stand_in(gpu, format), out) }
 }
 
 unsafe extern "system" fn format2(
@@ -209,5 +228,5 @@ unsafe extern "system" fn format2(
     out: *mut vk::FormatProperties2<'_>,
 ) {
     // SAFETY: the caller's arguments. An undefined format has no features.
-    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties2)(gpu, stand_in(format), out) }
+    unsafe { next!(gpu, PFN_vkGetPhysicalDeviceFormatProperties2)(gpu, stand_in(gpu, format), out) }
 }

@@ -5,10 +5,11 @@ use std::sync::Mutex;
 
 use ash::vk::{self, Handle};
 use fault_rules::{Counter, Fault, Function};
-use layer_glue::{Hook, find_in_chain, hooks, lock, next, slice};
+use layer_glue::{Hook, hooks, lock, next, slice};
 
 use crate::call_log::{log, log_with, mask};
-use crate::{in_flight, state};
+use crate::second_family::{is_invented, real_family};
+use crate::{fences, hold, state};
 
 /// Each invented queue, and the real one behind it.
 static INVENTED: Mutex<BTreeMap<vk::Queue, vk::Queue>> = Mutex::new(BTreeMap::new());
@@ -32,23 +33,6 @@ pub fn hooks() -> Vec<Hook> {
     ]
 }
 
-pub fn is_invented(family: u32) -> bool {
-    state::has(Fault::SecondFamily) && state::get(Counter::InventedFamily) == u64::from(family)
-}
-
-/// Family 0 does the invented family's work.
-pub fn real_family(family: u32) -> u32 {
-    if is_invented(family) { 0 } else { family }
-}
-
-pub fn real_families<'a>(
-    wanted: &[vk::DeviceQueueCreateInfo<'a>],
-) -> Vec<vk::DeviceQueueCreateInfo<'a>> {
-    let has_zero = wanted.iter().any(|info| info.queue_family_index == 0);
-    let kept = wanted.iter().filter(|info| !(has_zero && is_invented(info.queue_family_index)));
-    kept.map(|info| info.queue_family_index(real_family(info.queue_family_index))).collect()
-}
-
 pub fn real(queue: vk::Queue) -> vk::Queue {
     lock(&INVENTED).get(&queue).copied().unwrap_or(queue)
 }
@@ -69,8 +53,8 @@ unsafe extern "system" fn get_queue(
 ) {
     // SAFETY: the caller's arguments. A queue's handle must point to its device's dispatch table.
     unsafe {
-        next!(device, PFN_vkGetDeviceQueue)(device, real_family(family), index, out);
-        if is_invented(family) {
+        next!(device, PFN_vkGetDeviceQueue)(device, real_family(device, family), index, out);
+        if is_invented(device, family) {
             let (mut invented, behind) = (lock(&INVENTED), *out);
             let known =
                 invented.iter().find_map(|(&queue, &real)| (real == behind).then_some(queue));
@@ -88,7 +72,7 @@ unsafe extern "system" fn get_queue2(
 ) {
     // SAFETY: the caller's arguments.
     unsafe {
-        if is_invented((*info).queue_family_index) {
+        if is_invented(device, (*info).queue_family_index) {
             return get_queue(device, (*info).queue_family_index, (*info).queue_index, out);
         }
         next!(device, PFN_vkGetDeviceQueue2)(device, info, out)
@@ -115,8 +99,8 @@ pub fn expect_a_wait(semaphore: vk::Semaphore) {
     state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
 }
 
-/// Logs and counts one batch, and returns what it signals.
-unsafe fn note_batch2(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) -> Vec<(vk::Semaphore, u64)> {
+/// Logs and counts one batch, and returns whether it waits for a swapchain image.
+unsafe fn note_batch2(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) -> bool {
     // SAFETY: the caller's arguments: each pointer has as many items as its count says.
     let (waits, signals) = unsafe {
         (
@@ -131,33 +115,26 @@ unsafe fn note_batch2(batch: &vk::SubmitInfo2<'_>, fence: vk::Fence) -> Vec<(vk:
         format!("wait [{waits}], signal [{signals}], {fence}")
     });
     let waits: Vec<_> = waits.iter().map(|it| it.semaphore).collect();
-    note_waits(&waits, batch.command_buffer_info_count);
-    signals.iter().map(|it| (it.semaphore, it.value)).collect()
+    note_waits(&waits, batch.command_buffer_info_count)
 }
 
 /// The same for the older kind of submit, which is not logged.
-unsafe fn note_batch(batch: &vk::SubmitInfo<'_>) -> Vec<(vk::Semaphore, u64)> {
-    // SAFETY: the caller's arguments: each pointer has as many items as its count says.
-    unsafe {
-        note_waits(
-            slice(batch.p_wait_semaphores, batch.wait_semaphore_count),
-            batch.command_buffer_count,
-        );
-        let values = find_in_chain::<vk::TimelineSemaphoreSubmitInfo<'_>>(batch.p_next)
-            .map(|it| slice((*it).p_signal_semaphore_values, (*it).signal_semaphore_value_count));
-        let signals = slice(batch.p_signal_semaphores, batch.signal_semaphore_count);
-        signals.iter().copied().zip(values.unwrap_or_default().iter().copied()).collect()
-    }
+unsafe fn note_batch(batch: &vk::SubmitInfo<'_>) -> bool {
+    // SAFETY: the caller's arguments: the pointer has as many items as its count says.
+    let waits = unsafe { slice(batch.p_wait_semaphores, batch.wait_semaphore_count) };
+    note_waits(waits, batch.command_buffer_count)
 }
 
-fn note_waits(waits: &[vk::Semaphore], command_buffers: u32) {
+fn note_waits(waits: &[vk::Semaphore], command_buffers: u32) -> bool {
     if !waits.is_empty() && command_buffers > 0 {
         state::count(Counter::FrameSubmits);
     }
     state::update(Counter::SemaphoreWaits, |all| all + waits.len() as u64);
     let mut unwaited = lock(&UNWAITED);
+    let waits_for_image = unwaited.iter().any(|it| waits.contains(it));
     unwaited.retain(|it| !waits.contains(it));
     state::set(Counter::UnwaitedAcquires, unwaited.len() as u64);
+    waits_for_image
 }
 
 /// The work has gone to the driver all the same, so that waits still end, as they must.
@@ -177,10 +154,9 @@ unsafe extern "system" fn submit(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     submitted(unsafe {
-        in_flight::submitted(
-            fence,
-            slice(infos, count).iter().flat_map(|it| note_batch(it)).collect(),
-        );
+        let image_waits = slice(infos, count).iter().filter(|it| note_batch(it)).count();
+        fences::submitted(fence);
+        hold::before_submit(real(queue), image_waits > 0);
         next!(queue, PFN_vkQueueSubmit)(real(queue), count, infos, fence)
     })
 }
@@ -193,8 +169,9 @@ unsafe extern "system" fn submit2(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     submitted(unsafe {
-        let signals = slice(infos, count).iter().flat_map(|it| note_batch2(it, fence)).collect();
-        in_flight::submitted(fence, signals);
+        let image_waits = slice(infos, count).iter().filter(|it| note_batch2(it, fence)).count();
+        fences::submitted(fence);
+        hold::before_submit(real(queue), image_waits > 0);
         next!(queue, PFN_vkQueueSubmit2)(real(queue), count, infos, fence)
     })
 }
@@ -210,7 +187,6 @@ fn unless_lost(result: vk::Result) -> vk::Result {
 
 fn count_idle_wait(function: Function) {
     log(function);
-    in_flight::waited_for_idle();
     if state::start_up_is_over() {
         state::count(Counter::IdleWaits);
     }
@@ -242,11 +218,8 @@ unsafe extern "system" fn wait_for_fences(
         let list = slice(fences, count);
         state::set(
             Counter::WaitsOnUnsubmittedFence,
-            list.iter().any(in_flight::is_unsubmitted).into(),
+            list.iter().any(fences::is_unsubmitted).into(),
         );
-        if timeout > 0 && (all == vk::TRUE || count == 1) {
-            in_flight::waited_for_fences(list);
-        }
         next!(device, PFN_vkWaitForFences)(device, count, fences, all, timeout)
     }
 }
@@ -267,7 +240,7 @@ unsafe extern "system" fn reset_fences(
     log(Function::ResetFences);
     // SAFETY: the caller's arguments.
     unsafe {
-        in_flight::reset(slice(fences, count));
+        fences::reset(slice(fences, count));
         next!(device, PFN_vkResetFences)(device, count, fences)
     }
 }
@@ -278,16 +251,6 @@ unsafe extern "system" fn wait_semaphores(
     timeout: u64,
 ) -> vk::Result {
     log(Function::WaitSemaphores);
-    // SAFETY: the caller's arguments: there is a value for each semaphore.
-    unsafe {
-        let count = (*info).semaphore_count;
-        if timeout > 0 && (count == 1 || !(*info).flags.contains(vk::SemaphoreWaitFlags::ANY)) {
-            for (&semaphore, &value) in
-                slice((*info).p_semaphores, count).iter().zip(slice((*info).p_values, count))
-            {
-                in_flight::waited_for_timeline(semaphore, value);
-            }
-        }
-        next!(device, PFN_vkWaitSemaphores)(device, info, timeout)
-    }
+    // SAFETY: the caller's arguments.
+    unsafe { next!(device, PFN_vkWaitSemaphores)(device, info, timeout) }
 }

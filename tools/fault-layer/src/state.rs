@@ -66,6 +66,14 @@ pub fn applies(fault: Fault) -> bool {
     has(fault) && count(fault) > 0
 }
 
+/// Whether `fault` was given, and this driver leaves a legal way to cause it.
+pub fn is_possible(fault: Fault, is_legal: bool) -> bool {
+    if has(fault) && !is_legal {
+        count(Counter::ImpossibleFaults);
+    }
+    has(fault) && is_legal
+}
+
 /// Whether `fault` strikes the `call`-th call: its rule lists that number, or none at all.
 pub fn fires(fault: Fault, call: u64) -> bool {
     calls(fault).is_some_and(|calls| calls.is_empty() || calls.contains(&call)) && applies(fault)

@@ -1,5 +1,6 @@
 //! Faults in what the surface offers.
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -8,14 +9,27 @@ use ash::vk::{self, Handle};
 use fault_rules::{Counter, Fault};
 use layer_glue::{Hook, NativeWindow, SurfaceChanges, hooks, lock, next, surface_hooks};
 
+use crate::second_family;
 use crate::state::{self, applies};
 
 /// Until when the surface has no area.
 static ZERO_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
 
+/// What the driver last said of each surface.
+static REAL_OFFERS: Mutex<BTreeMap<vk::SurfaceKHR, vk::SurfaceCapabilitiesKHR>> =
+    Mutex::new(BTreeMap::new());
+
 pub fn hooks() -> Vec<Hook> {
     [surface_hooks::<Surfaces>(), hooks![PFN_vkGetPhysicalDeviceSurfaceSupportKHR => support]]
         .concat()
+}
+
+/// If the program has never asked, this allows no more images and nothing unusual.
+pub fn real_offer(surface: vk::SurfaceKHR) -> vk::SurfaceCapabilitiesKHR {
+    let unknown = vk::SurfaceCapabilitiesKHR::default()
+        .max_image_count(1)
+        .current_transform(vk::SurfaceTransformFlagsKHR::IDENTITY);
+    lock(&REAL_OFFERS).get(&surface).copied().unwrap_or(unknown)
 }
 
 pub fn shrink_to_zero(time: Duration) {
@@ -40,8 +54,9 @@ unsafe extern "system" fn support(
 ) -> vk::Result {
     // SAFETY: the caller's arguments.
     unsafe {
-        if applies(Fault::SecondFamily) {
-            *out = crate::queues::is_invented(family).into();
+        if let Some(invented) = second_family::index_on(gpu) {
+            state::count(Fault::SecondFamily);
+            *out = (family == invented).into();
             return vk::Result::SUCCESS;
         }
         next!(gpu, PFN_vkGetPhysicalDeviceSurfaceSupportKHR)(gpu, family, surface, out)
@@ -59,6 +74,7 @@ impl SurfaceChanges for Surfaces {
     }
 
     fn destroyed(surface: vk::SurfaceKHR) {
+        lock(&REAL_OFFERS).remove(&surface);
         if is_lost(surface) {
             // The next surface may get the same handle.
             state::set(Counter::LostSurface, 0);
@@ -70,6 +86,10 @@ impl SurfaceChanges for Surfaces {
         offer: &mut vk::SurfaceCapabilitiesKHR,
     ) -> VkResult<()> {
         let square = |side| vk::Extent2D { width: side, height: side };
+        if applies(Fault::SixImagesAtMost) {
+            offer.max_image_count = 6;
+        }
+        lock(&REAL_OFFERS).insert(surface, *offer);
         if applies(Fault::NoMaxImages) {
             offer.max_image_count = 0;
         }
@@ -98,8 +118,11 @@ impl SurfaceChanges for Surfaces {
     }
 
     fn formats(formats: &mut Vec<vk::SurfaceFormatKHR>) {
-        if state::has_begun(Fault::NoSrgb, state::get(Counter::Presents)) {
-            let srgb = [vk::Format::B8G8R8A8_SRGB, vk::Format::R8G8B8A8_SRGB];
+        let srgb = [vk::Format::B8G8R8A8_SRGB, vk::Format::R8G8B8A8_SRGB];
+        let has_another = formats.iter().any(|pair| !srgb.contains(&pair.format));
+        if state::is_possible(Fault::NoSrgb, has_another)
+            && state::has_begun(Fault::NoSrgb, state::get(Counter::Presents))
+        {
             formats.retain(|pair| !srgb.contains(&pair.format));
         }
     }

@@ -14,7 +14,7 @@ use layer_glue::{Acquire, Allocator, Hook, acquire_hooks, answer_list, fetch, ho
 
 use crate::call_log::{log, log_with};
 use crate::state::{self, applies, fires};
-use crate::{in_flight, queues, surface};
+use crate::{fences, hold, queues, surface};
 
 /// Longer than the timeouts that programs give their fences.
 const WITHHELD_FOR: Duration = Duration::from_secs(6);
@@ -70,21 +70,22 @@ unsafe extern "system" fn create(
             state::count(Counter::CreationsWithoutArea);
             return Outcome::ERROR_INITIALIZATION_FAILED;
         }
-        if applies(Fault::ExtraImages) || state::has(Fault::ShuffledImages) {
-            info.min_image_count += 2;
-        }
-        let unused = if applies(Fault::UnusedImages) { 4 } else { 0 };
-        info.min_image_count += unused;
-        if call > 1 && applies(Fault::ChangingImageCount) {
-            info.min_image_count += [6, 0, 1, 3][call as usize % 4];
-        }
+        let real = surface::real_offer(info.surface);
+        let added = add_images(&mut info.min_image_count, real.max_image_count, call);
         if state::has(Fault::NoOpaqueAlpha) {
-            info.composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE;
+            // The lowest bit is OPAQUE, where the driver has that.
+            let supported = real.supported_composite_alpha.as_raw().max(1);
+            info.composite_alpha =
+                vk::CompositeAlphaFlagsKHR::from_raw(1 << supported.trailing_zeros());
         }
         if state::has(Fault::Rotated) {
-            info.pre_transform = vk::SurfaceTransformFlagsKHR::IDENTITY;
+            info.pre_transform = real.current_transform;
         }
-        if state::has(Fault::SecondFamily) {
+        if state::has(Fault::HeldGpu) {
+            // In other modes the acquire waits for an image, which would limit the frames in flight.
+            info.present_mode = vk::PresentModeKHR::FIFO;
+        }
+        if state::get(Counter::InventedFamily) > 0 {
             info = info.image_sharing_mode(vk::SharingMode::EXCLUSIVE).queue_family_indices(&[]);
         }
         let result = next!(device, PFN_vkCreateSwapchainKHR)(device, &info, allocator, out);
@@ -100,10 +101,11 @@ unsafe extern "system" fn create(
             );
             return Outcome::ERROR_INITIALIZATION_FAILED;
         }
-        for _ in 0..unused {
+        for _ in 0..added.unused {
             keep_an_image(device, *out);
         }
-        let spare = state::has(Fault::ShuffledImages)
+        let spare = added
+            .has_spares
             .then(|| Some([keep_an_image(device, *out)?, keep_an_image(device, *out)?]))
             .flatten();
         let mut images = 0;
@@ -129,6 +131,38 @@ unsafe extern "system" fn create(
         }
         result
     }
+}
+
+/// What the layer does with images that it has added to a swapchain.
+struct AddedImages {
+    unused: u32,
+    has_spares: bool,
+}
+
+/// Raises `count` as the rules say, but never above the driver's `max_count`, where 0 is no limit.
+fn add_images(count: &mut u32, max_count: u32, creation: u64) -> AddedImages {
+    let limit = if max_count == 0 { u32::MAX } else { max_count };
+    if *count > limit && state::has(Fault::NoMaxImages) {
+        // The program has believed that there is no limit.
+        state::count(Counter::ImpossibleFaults);
+        *count = limit;
+    }
+    let mut add = |fault, images| {
+        let fits = state::is_possible(fault, limit.saturating_sub(*count) >= images);
+        *count += if fits { images } else { 0 };
+        fits
+    };
+    if add(Fault::ExtraImages, 2) {
+        state::count(Fault::ExtraImages);
+    }
+    let has_spares = add(Fault::ShuffledImages, 2);
+    let unused = if add(Fault::UnusedImages, 4) && applies(Fault::UnusedImages) { 4 } else { 0 };
+    let room = limit.saturating_sub(*count);
+    if creation > 1 && state::is_possible(Fault::ChangingImageCount, room > 0) {
+        state::count(Fault::ChangingImageCount);
+        *count += [6, 0, 1, 3][creation as usize % 4].min(room);
+    }
+    AddedImages { unused, has_spares }
 }
 
 /// Acquires an image for this layer, and waits until it is ready.
@@ -292,7 +326,7 @@ impl Acquire for Acquires {
             );
             if [Outcome::SUCCESS, Outcome::SUBOPTIMAL_KHR].contains(&result) {
                 *index = translate(swapchain, shuffle(swapchain, *index, call));
-                in_flight::acquired_with(fence);
+                fences::submitted(fence);
                 queues::expect_a_wait(semaphore);
             }
             shade(result, swapchain, Fault::AcquireSuboptimal, call)
@@ -305,10 +339,10 @@ unsafe extern "system" fn present(
     info: *const vk::PresentInfoKHR<'_>,
 ) -> Outcome {
     log(Function::Present);
-    in_flight::presented();
     let call = state::count(Counter::Presents);
     // SAFETY: the caller's arguments: a present names at least one swapchain, each with an index.
     unsafe {
+        hold::presented(queue);
         let swapchains =
             std::slice::from_raw_parts((*info).p_swapchains, (*info).swapchain_count as usize);
         let indices: Vec<_> = (0..)

@@ -5,7 +5,7 @@
 
 named! {
     /// A Vulkan function that can wait, or whose failure a program has to handle.
-    Watched {
+    Tracked {
         SurfaceCapabilities = "vkGetPhysicalDeviceSurfaceCapabilitiesKHR",
         CreateSwapchain = "vkCreateSwapchainKHR",
         DestroySwapchain = "vkDestroySwapchainKHR",
@@ -34,12 +34,12 @@ pub const ACTIVITY_VARIABLE: &str = "FAULT_LAYER_ACTIVITY";
 named! {
     /// A side of the validation layer. The library exports a layer's entry point under each name.
     Side {
-        Above = "watch_above",
-        Below = "watch_below",
+        Above = "activity_above",
+        Below = "activity_below",
     }
 }
 
-const FUNCTIONS: usize = Watched::ALL.len();
+const FUNCTIONS: usize = Tracked::ALL.len();
 
 /// The calls that one side has seen.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -47,22 +47,22 @@ pub struct Activity {
     /// For each function: calls begun, calls ended, and calls begun since the last failure.
     calls: [[u64; 3]; FUNCTIONS],
     /// The last call that did not succeed, and its `VkResult`.
-    pub failure: Option<(Watched, i32)>,
+    pub failure: Option<(Tracked, i32)>,
 }
 
 impl Activity {
     /// Notes that a call has begun.
-    pub fn enter(&mut self, function: Watched) {
+    pub fn enter(&mut self, function: Tracked) {
         self.calls[function as usize][0] += 1;
         self.calls[function as usize][2] += 1;
     }
 
     /// Notes that a call has ended with this `VkResult`.
-    pub fn leave(&mut self, function: Watched, result: i32) {
+    pub fn leave(&mut self, function: Tracked, result: i32) {
         self.calls[function as usize][1] += 1;
         // Other functions return codes above 0 in every frame, to say "not yet".
         let is_swapchain =
-            matches!(function, Watched::Acquire | Watched::Acquire2 | Watched::Present);
+            matches!(function, Tracked::Acquire | Tracked::Acquire2 | Tracked::Present);
         if result < 0 || (result > 0 && is_swapchain) {
             self.failure = Some((function, result));
             self.calls.iter_mut().for_each(|it| it[2] = 0);
@@ -70,17 +70,17 @@ impl Activity {
     }
 
     /// How many calls have begun.
-    pub fn begun(&self, function: Watched) -> u64 {
+    pub fn begun(&self, function: Tracked) -> u64 {
         self.calls[function as usize][0]
     }
 
     /// How many have begun since [`Self::failure`].
-    pub fn since_failure(&self, function: Watched) -> u64 {
+    pub fn since_failure(&self, function: Tracked) -> u64 {
         self.calls[function as usize][2]
     }
 
     /// Whether a call has begun and not ended.
-    pub fn is_in(&self, function: Watched) -> bool {
+    pub fn is_in(&self, function: Tracked) -> bool {
         self.calls[function as usize][0] > self.calls[function as usize][1]
     }
 
@@ -95,7 +95,7 @@ impl Activity {
         let numbers: Vec<_> =
             bytes.as_chunks().0.iter().map(|&it| u64::from_le_bytes(it)).collect();
         let (calls, &[function, code]) = numbers.as_chunks() else { return None };
-        let failure = Watched::ALL.get(function as usize).map(|&it| (it, code as i32));
+        let failure = Tracked::ALL.get(function as usize).map(|&it| (it, code as i32));
         Some(Self { calls: calls.try_into().ok()?, failure })
     }
 }

@@ -23,6 +23,8 @@ named! {
         LostSurface = "lost_surface",
         /// 1 once the device is lost.
         DeviceIsLost = "device_is_lost",
+        /// Times that a fault was left out, because this driver has no legal way to cause it.
+        ImpossibleFaults = "impossible_faults",
 
         /// Calls that create an object, allocate memory or allocate command buffers.
         Creations = "creations",
@@ -82,8 +84,6 @@ named! {
         FencePolls = "fence_polls",
         /// 1 if the last wait for fences included one that was reset and never submitted.
         WaitsOnUnsubmittedFence = "waits_on_unsubmitted_fence",
-        /// The sum over all presents of the frames that were submitted and not yet waited for.
-        FramesInFlightSum = "frames_in_flight_sum",
         /// Waits for an idle queue or device, after start-up.
         IdleWaits = "idle_waits",
 

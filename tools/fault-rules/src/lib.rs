@@ -35,10 +35,10 @@ mod calls;
 mod counts;
 mod rules;
 
-pub use activity::{ACTIVITY_VARIABLE, Activity, Side, Watched};
+pub use activity::{ACTIVITY_VARIABLE, Activity, Side, Tracked};
 pub use calls::{Call, Function};
 pub use counts::{Counter, Counts, Entry};
-pub use rules::{Fault, Rule, ZERO_EXTENT_LASTS};
+pub use rules::{Fault, HOLDS, Rule, ZERO_EXTENT_LASTS};
 
 /// The environment variable that holds the rules, as [`Rule::join`] writes them.
 pub const RULES_VARIABLE: &str = "FAULT_LAYER_RULES";

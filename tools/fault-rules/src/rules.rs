@@ -8,6 +8,9 @@ use std::time::Duration;
 /// How long [`Fault::ZeroExtent`] keeps the surface at 0x0.
 pub const ZERO_EXTENT_LASTS: Duration = Duration::from_millis(600);
 
+/// How many times [`Fault::HeldGpu`] holds the GPU back.
+pub const HOLDS: u64 = 3;
+
 named! {
     /// One rare but legal thing that a driver may do.
     Fault {
@@ -62,6 +65,8 @@ named! {
         /// A swapchain has two more images, and hands them all out in no fixed order.
         ShuffledImages = "shuffled-images",
 
+        /// `maxImageCount` is 6, and the other faults take that for the driver's own limit.
+        SixImagesAtMost = "six-images-at-most",
         /// `maxImageCount` is 0.
         NoMaxImages = "no-max-images",
         /// `maxImageCount` equals `minImageCount`.
@@ -80,6 +85,7 @@ named! {
         FifoOnly = "fifo-only",
 
         /// Only a second queue family can present. It can also copy, but it cannot draw.
+        /// It needs a software driver.
         SecondFamily = "second-family",
         /// The second family copies only whole mip levels: its `minImageTransferGranularity` is 0.
         CoarseTransfers = "coarse-transfers",
@@ -112,6 +118,9 @@ named! {
         GpuSpeedsUp = "gpu-speeds-up",
         /// From the listed frame's submit on, compute dispatches take twice as long as before.
         GpuSlowsDown = "gpu-slows-down",
+        /// A few times, the GPU does nothing until the program has stopped presenting. It counts
+        /// as fired at the end of each hold. It needs the simulated display.
+        HeldGpu = "held-gpu",
 
         /// The listed creations of an object fail, counted as `creations` is.
         ObjectFails = "object-fails",

@@ -2,6 +2,7 @@
 
 mod foreign;
 mod layer;
+mod other_desktops;
 mod verdicts;
 
 use serde_json::Value;

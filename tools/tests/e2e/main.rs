@@ -25,5 +25,6 @@ mod support;
 mod tutor_command;
 mod typing_along;
 mod verdicts;
+mod watch;
 mod wayland;
 mod window;

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use fault_rules::{ACTIVITY_VARIABLE, CALLS_VARIABLE, COUNTS_VARIABLE, RULES_VARIABLE};
-pub use fault_rules::{Activity, Side, Watched, ZERO_EXTENT_LASTS};
+pub use fault_rules::{Activity, HOLDS, Side, Tracked, ZERO_EXTENT_LASTS};
 pub use fault_rules::{Call, Counter, Counts, Fault, Function, Rule};
 use serde_json::{Value, json};
 
@@ -90,9 +90,9 @@ impl Faults {
         command.env(CALLS_VARIABLE, self.folder.path().join("calls"));
     }
 
-    /// After [`Faults::validated`], puts a watching layer on each side of the validation layer.
-    pub fn watch_calls(&self, library: &Path, command: &mut Command) -> Result<()> {
-        let watcher = |side: Side| {
+    /// After [`Faults::validated`], puts a layer that tracks calls on each side of the validation layer.
+    pub fn track_calls(&self, library: &Path, command: &mut Command) -> Result<()> {
+        let tracker = |side: Side| {
             let name = format!("VK_LAYER_FRAMES_IN_FLIGHT_{}", side.name());
             let folder = self.folder.path().join(&name);
             let copy = folder.join(library.file_name().unwrap_or_default());
@@ -101,7 +101,7 @@ impl Faults {
             write_manifest(&folder, &name, &copy, side.name())?;
             anyhow::Ok([folder, name.into()])
         };
-        let [above, below] = [watcher(Side::Above)?, watcher(Side::Below)?];
+        let [above, below] = [tracker(Side::Above)?, tracker(Side::Below)?];
         for (index, variable) in ["VK_LAYER_PATH", "VK_INSTANCE_LAYERS"].into_iter().enumerate() {
             let before = command.get_envs().find(|it| it.0 == variable).and_then(|it| it.1);
             let mut list: Vec<_> = std::env::split_paths(before.unwrap_or_default()).collect();
@@ -113,7 +113,7 @@ impl Faults {
         Ok(())
     }
 
-    /// What [`Faults::watch_calls`] has seen so far. Before the first call, that is nothing.
+    /// What [`Faults::track_calls`] has seen so far. Before the first call, that is nothing.
     pub fn activity(&self, side: Side) -> Activity {
         let bytes = fs::read(self.folder.path().join(side.name())).unwrap_or_default();
         Activity::from_bytes(&bytes).unwrap_or_default()
@@ -178,7 +178,7 @@ fn write_manifest(folder: &Path, name: &str, library: &Path, entry: &str) -> Res
             "library_path": library,
             "api_version": "1.4.341",
             "implementation_version": "1",
-            "description": "Makes a driver behave in rare but legal ways, or watches the calls",
+            "description": "Makes a driver behave in rare but legal ways, or tracks the calls",
             "functions": { NEGOTIATE: entry },
         },
     });

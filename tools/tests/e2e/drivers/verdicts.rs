@@ -59,11 +59,12 @@ fn a_crash_and_a_validation_error_each_get_their_cause_and_their_evidence() {
     };
     let mut command =
         on(&broken("stale-image-count"), "--timeout 60 --only image-count-changes", "");
-    let crash = stress(1, command.env("RUST_BACKTRACE", "1")).remove(0);
+    let crash = stress(1, command.env("RUST_BACKTRACE", "1").env("MESA_NO_DITHER", "1")).remove(0);
+    assert!(crash["repeat"].as_str().unwrap().contains("MESA_NO_DITHER=1 "), "{crash}");
     is_judged(&crash, "crashed", "index out of bounds", "size every per-image array");
     assert_eq!(crash["page"], "docs/drivers.md#image-counts");
     let repeat = "cargo tutor stress --only image-count-changes --timeout 60 -- ";
-    assert!(crash["repeat"].as_str().unwrap().starts_with(repeat), "{crash}");
+    assert!(crash["repeat"].as_str().unwrap().contains(repeat), "{crash}");
     let evidence = read(&root().join(crash["evidence"].as_str().unwrap())).unwrap();
     assert!(evidence.contains("device: llvmpipe") && evidence.contains("stack backtrace:"));
 
@@ -106,7 +107,8 @@ fn the_baseline_counts_the_frames_in_flight() {
     for (name, slots) in [("1", 1), ("2", 2), ("4", 3), ("timeline", 3)] {
         let flags = format!("--frames-in-flight {slots}");
         let expected = json!({
-            "frames_in_flight": slots, "waits_for_idle_every_frame": false,
+            "frames_in_flight": slots, "frames_in_flight_is_exact": true,
+            "waits_for_idle_every_frame": false,
             "allocates_memory_every_frame": false, "creates_objects_every_frame": false,
         });
         assert_eq!(overlap(&mut on(&binary(name), "--only baseline", &flags)), expected, "{name}");

@@ -3,7 +3,7 @@
 use super::messages::Message;
 use super::scenarios::Scenario;
 use super::trial::{End, Evidence};
-use crate::faults::{Counter, Fault, Watched};
+use crate::faults::{Counter, Fault, Tracked};
 
 pub const NO_AREA: &str = "it creates a swapchain while the surface is 0x0; check `currentExtent` from vkGetPhysicalDeviceSurfaceCapabilitiesKHR, and wait until it has an area";
 
@@ -56,8 +56,8 @@ pub fn of_hang(run: &Evidence, is_baseline: bool) -> Option<String> {
     let (place, count) = (&run.whereabouts, |counter: Counter| run.counts.get(counter));
     let fired = |faults: [Fault; 2]| faults.into_iter().any(|it| run.counts.get(it) > 0);
     let is_silent = place.sits_in.is_empty() && place.repeats.is_empty();
-    let acquires = [Watched::Acquire, Watched::Acquire2];
-    let cause = if place.involves(&[Watched::WaitForFences])
+    let acquires = [Tracked::Acquire, Tracked::Acquire2];
+    let cause = if place.involves(&[Tracked::WaitForFences])
         && count(Counter::WaitsOnUnsubmittedFence) == 1
     {
         "it waits for a fence that nothing will signal: no submit and no successful acquire has used it since its reset; check the acquire's result first"
@@ -105,7 +105,7 @@ pub fn of_ending(scenario: &Scenario, run: &Evidence, baseline: &Evidence) -> Op
 /// went on to present or to make a new swapchain.
 fn last_failure(run: &Evidence) -> Option<(&'static str, &'static str, &'static str)> {
     let (call, result) = run.activity.failure?;
-    if [Watched::Present, Watched::CreateSwapchain]
+    if [Tracked::Present, Tracked::CreateSwapchain]
         .iter()
         .any(|&it| run.activity.since_failure(it) > 0)
     {

@@ -11,7 +11,7 @@ use x11rb::protocol::xproto::{
 use x11rb::rust_connection::RustConnection;
 
 use super::scenarios::{Demand, Scenario};
-use crate::faults::{Counter, Counts, Fault, Faults, Side, Watched, ZERO_EXTENT_LASTS};
+use crate::faults::{Counter, Counts, Fault, Faults, Side, Tracked, ZERO_EXTENT_LASTS};
 use crate::xserver::XServer;
 
 const NEW_SIZE: [u32; 2] = [412, 286];
@@ -34,6 +34,8 @@ pub struct Desktop<'a> {
     pub is_on_demand: bool,
     pub has_fixed_size: bool,
     pub resized_at: Option<Instant>,
+    /// The window has been seen at its new size.
+    pub was_resized: bool,
 }
 
 impl<'a> Desktop<'a> {
@@ -49,6 +51,7 @@ impl<'a> Desktop<'a> {
             is_on_demand: is_on_demand.unwrap_or(false),
             has_fixed_size: false,
             resized_at: None,
+            was_resized: false,
         }
     }
 
@@ -70,6 +73,9 @@ impl<'a> Desktop<'a> {
             }
             self.resized_at = Some(Instant::now());
         }
+        if self.resized_at.is_some() && !self.was_resized {
+            self.was_resized = self.window(id)?.size()? == NEW_SIZE;
+        }
         if counts.get(Fault::ZeroExtent) > 0 && !self.is_restored {
             let since = self.minimised_at.get_or_insert_with(Instant::now).elapsed();
             if since > ZERO_EXTENT_LASTS + Duration::from_millis(100) {
@@ -82,7 +88,7 @@ impl<'a> Desktop<'a> {
             self.window(id)?.expose()?;
         } else if self.is_probing && silence > QUIET && self.probes.last() != Some(&frames) {
             let activity = faults.activity(Side::Above);
-            if !Watched::ALL.iter().any(|&it| activity.is_in(it)) {
+            if !Tracked::ALL.iter().any(|&it| activity.is_in(it)) {
                 // Twice in a row, it drew little more than the one frame that was asked for.
                 self.is_on_demand =
                     self.probes.iter().rev().nth(1).is_some_and(|it| frames <= it + 4);
@@ -109,6 +115,11 @@ struct Window {
 impl Window {
     fn find(server: &XServer, id: u32) -> Result<Self> {
         Ok(Self { x: x11rb::connect(Some(&server.display))?.0, id })
+    }
+
+    fn size(&self) -> Result<[u32; 2]> {
+        let size = self.x.get_geometry(self.id)?.reply()?;
+        Ok([size.width, size.height].map(u32::from))
     }
 
     /// Asks for a redraw, as when the window is uncovered.

@@ -2,9 +2,11 @@
 
 mod causes;
 mod desktop;
+mod in_flight;
 mod messages;
 mod overlap;
 mod pool;
+mod repeat;
 mod report;
 pub mod scenarios;
 mod trial;
@@ -21,9 +23,9 @@ use crate::faults::Counter;
 use crate::process::cores;
 use crate::program::Program;
 use crate::setup::{self, Part};
-use crate::workspace::on_path;
 use crate::xserver::XServer;
 use crate::{Usage, display, faults, show};
+use overlap::Overlap;
 use report::Report;
 use scenarios::Scenario;
 use trial::{End, FRAMES_AFTER, Rig};
@@ -86,11 +88,9 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
     let is_baseline_chosen = chosen[0].name == "baseline";
     let others = &chosen[usize::from(is_baseline_chosen)..];
     let (servers, layer) = (servers(args, others.len(), is_chapter, yes)?, faults::build()?);
-    let display =
-        others.iter().any(|it| it.display.is_some()).then(display::Layer::build).transpose()?;
+    let display = display::Layer::build()?;
     let patience = Duration::from_secs(args.timeout);
-    let rig =
-        |server| Rig { words: &words, layer: &layer, display: display.as_ref(), server, patience };
+    let rig = |server| Rig { words: &words, layer: &layer, display: &display, server, patience };
     let rigs: Vec<_> = servers.iter().map(rig).collect();
     let mut report = Report::new(&words[0], seed, args.json);
 
@@ -106,7 +106,12 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
             report.keep(plain, &baseline)?
         );
     }
-    report.add_baseline(plain, &first, &baseline, repeat(args, plain, seed), is_baseline_chosen)?;
+    let overlap = match baseline.observed.habits.clone() {
+        Some(habits) => Some(Overlap::new(in_flight::count(&rigs[0], plain, &baseline)?, habits)),
+        None => None,
+    };
+    let again = repeat(args, plain, seed);
+    report.add_baseline(plain, &first, &baseline, again, is_baseline_chosen, overlap)?;
     let has_lasted = match baseline.end {
         End::Closed | End::Terminated => true,
         End::Exited => baseline.finished.code() == Some(0) && baseline.frames() >= FRAMES_AFTER,
@@ -145,7 +150,7 @@ pub fn run(args: &Args, yes: bool) -> Result<bool> {
 /// One X server for each scenario that runs at once: a covered window may stop drawing.
 fn servers(args: &Args, scenarios: usize, is_chapter: bool, yes: bool) -> Result<Vec<XServer>> {
     let mut servers = vec![server(args.own_display, yes)?];
-    if !args.own_display && on_path("Xvfb") {
+    if !args.own_display {
         // Two copies of somebody's program might fight over a file or a port.
         let usual = if is_chapter { (cores() + 1).min(4) } else { 1 };
         for _ in 1..args.jobs.map_or(usual, usize::from).min(scenarios) {
@@ -180,13 +185,13 @@ fn command_line(args: &Args) -> Result<(Vec<OsString>, bool)> {
     Ok((words, is_chapter))
 }
 
-/// A private X server where there is one to be had, and otherwise the learner's.
+/// A private X server with lavapipe, unless the learner wants their own.
 pub fn server(wants_own: bool, yes: bool) -> Result<XServer> {
     ensure!(
         cfg!(target_os = "linux"),
         "this needs Linux and X11; run it there, or in WSL or a virtual machine"
     );
-    if wants_own || (!on_path("Xvfb") && XServer::own().is_some()) {
+    if wants_own {
         setup::ensure(&[Part::Layer, Part::X11Libraries], yes)?;
         return XServer::own().context("DISPLAY is not set; set it, or leave out --own-display");
     }
@@ -208,5 +213,5 @@ fn repeat(args: &Args, scenario: &Scenario, seed: u64) -> String {
     words.extend(args.own_display.then(|| "--own-display".to_owned()));
     words.extend((!args.command.is_empty()).then(|| "--".to_owned()));
     words.extend(args.command.iter().map(|it| it.to_string_lossy().into_owned()));
-    shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()
+    repeat::line(std::env::vars_os(), args.own_display, &words)
 }

@@ -1,35 +1,30 @@
-//! How well a program overlaps its frames, from what the baseline's steady frames did.
+//! How well a program overlaps its frames, from their count and what the baseline's steady frames did.
 
 use std::fmt;
 
 use serde::Serialize;
 
+use super::in_flight::{InFlight, MOST_FRAMES};
 use crate::faults::{Counter, Counts};
 
-/// With more than this, the program must be holding itself back in a way that we cannot see.
-const MOST_FRAMES: u64 = 8;
-
+/// What a program does in every frame.
 #[derive(Clone, Debug, Serialize)]
-pub struct Overlap {
-    /// `None` if it does not wait for its frames on the thread that submits them.
-    frames_in_flight: Option<u64>,
+pub struct Habits {
     waits_for_idle_every_frame: bool,
     allocates_memory_every_frame: bool,
     /// Any Vulkan object but memory, command buffers included.
     creates_objects_every_frame: bool,
 }
 
-impl Overlap {
+impl Habits {
     /// `None` unless there are enough frames between the two readings.
     pub fn between(early: &Counts, late: &Counts) -> Option<Self> {
         let added = |counter: Counter| late.get(counter).saturating_sub(early.get(counter));
         let frames = Some(added(Counter::Presents)).filter(|&it| it >= 10)?;
         // A reading can fall in the middle of a frame.
         let is_every_frame = |times: u64| times + 2 >= frames;
-        let in_flight = (added(Counter::FramesInFlightSum) + frames / 2) / frames;
         let allocations = added(Counter::Allocations);
         Some(Self {
-            frames_in_flight: Some(in_flight).filter(|it| (1..=MOST_FRAMES).contains(it)),
             waits_for_idle_every_frame: is_every_frame(added(Counter::IdleWaits)),
             allocates_memory_every_frame: is_every_frame(allocations),
             creates_objects_every_frame: is_every_frame(
@@ -39,19 +34,52 @@ impl Overlap {
     }
 }
 
+#[derive(Serialize)]
+pub struct Overlap {
+    /// `None` if no frame was seen to finish, or if the program does not wait for its frames.
+    frames_in_flight: Option<u64>,
+    /// Otherwise the GPU could not be held back, and the count is a lower bound.
+    frames_in_flight_is_exact: bool,
+    #[serde(flatten)]
+    habits: Habits,
+    #[serde(skip)]
+    count: InFlight,
+}
+
+impl Overlap {
+    pub fn new(count: InFlight, habits: Habits) -> Self {
+        let frames_in_flight = count.frames.filter(|&frames| frames <= MOST_FRAMES);
+        let frames_in_flight_is_exact = count.was_held && frames_in_flight.is_some();
+        Self { frames_in_flight, frames_in_flight_is_exact, habits, count }
+    }
+}
+
 impl fmt::Display for Overlap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut parts = vec![match self.frames_in_flight {
-            None => "frames in flight not counted: the thread that submits does not wait for them itself"
-                .to_owned(),
+        let mut parts = vec![match self.count.frames {
+            None => "frames in flight not counted: no frame was seen to finish".to_owned(),
+            Some(frames) if frames > MOST_FRAMES => {
+                format!(
+                    "more than {MOST_FRAMES} frames in flight, so only the driver holds it back"
+                )
+            }
+            Some(frames) if !self.count.was_held => {
+                format!(
+                    "at least {frames} in flight (only lavapipe can be held back to count them)"
+                )
+            }
             Some(1) => "1 frame in flight, so no overlap (docs/2-frames-in-flight.md)".to_owned(),
             Some(frames) => format!("{frames} frames in flight"),
         }];
         let habits = [
-            (self.waits_for_idle_every_frame, "waits for idle", "mistakes/wait-idle-every-frame"),
-            (self.allocates_memory_every_frame, "allocates memory", "3-per-frame-pools"),
             (
-                self.creates_objects_every_frame,
+                self.habits.waits_for_idle_every_frame,
+                "waits for idle",
+                "mistakes/wait-idle-every-frame",
+            ),
+            (self.habits.allocates_memory_every_frame, "allocates memory", "3-per-frame-pools"),
+            (
+                self.habits.creates_objects_every_frame,
                 "creates objects or command buffers",
                 "3-per-frame-pools",
             ),

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
+use super::overlap::Overlap;
 use super::scenarios::Scenario;
 use super::trial::Evidence;
 use super::verdict::{Outcome, Verdict};
@@ -122,19 +123,25 @@ impl Report {
         run: &Evidence,
         repeat: String,
         is_chosen: bool,
+        overlap: Option<Overlap>,
     ) -> Result<()> {
         self.baseline = self.row(scenario, verdict, run, repeat)?;
         if is_chosen {
             self.rows.push(self.baseline.clone());
             self.outcomes.push(verdict.outcome);
         }
-        self.baseline["overlap"] = json!(run.observed.overlap);
+        self.baseline["overlap"] = json!(overlap);
         self.baseline["draws_on_demand"] = run.observed.is_on_demand.into();
         if !self.is_json {
-            run.observed.overlap.iter().for_each(|it| show!("    overlap:  {it}"));
+            overlap.iter().for_each(|it| show!("    overlap:  {it}"));
             if run.observed.is_on_demand {
                 show!(
                     "    note:     it draws only on demand, so it is sent Expose events all the time"
+                );
+            }
+            if run.observed.kept_drawing {
+                show!(
+                    "    note:     its window does not take the close request, so it is ended with SIGTERM"
                 );
             }
             if !verdict.messages.is_empty() {

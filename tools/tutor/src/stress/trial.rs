@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 
 use super::desktop::{Desktop, has_new_size};
 use super::messages::{self, Message};
-use super::overlap::Overlap;
+use super::overlap::Habits;
 use super::scenarios::{Demand, Scenario};
 use super::whereabouts::Whereabouts;
 use crate::display::{self, Settings};
@@ -24,6 +24,8 @@ pub const FRAMES_AFTER: u64 = 20;
 const FRAMES_AT_MOST: u64 = 150;
 /// By this frame, every slot and every image has been used once.
 const FIRST_STEADY_FRAME: u64 = 10;
+/// A program that still presents this long after the close request has not taken it.
+const TIME_TO_STOP_DRAWING: Duration = Duration::from_secs(3);
 /// How long a command may take to make its first Vulkan call. `cargo run` compiles first.
 const FIRST_START: Duration = Duration::from_secs(30 * 60);
 const LATER_START: Duration = Duration::from_secs(120);
@@ -48,7 +50,11 @@ pub struct Observed {
     /// It draws only when an event asks for that.
     pub is_on_demand: bool,
     pub has_fixed_size: bool,
-    pub overlap: Option<Overlap>,
+    /// The window really got its new size. A tiling window manager does not allow that.
+    pub was_resized: bool,
+    /// It was asked to close, and went on presenting.
+    pub kept_drawing: bool,
+    pub habits: Option<Habits>,
     /// The calls made up to a second into its last silence.
     calls_before: Activity,
 }
@@ -85,8 +91,7 @@ pub struct Rig<'a> {
     /// The program, then its arguments.
     pub words: &'a [OsString],
     pub layer: &'a Path,
-    /// Needed by the scenarios that have a display.
-    pub display: Option<&'a display::Layer>,
+    pub display: &'a display::Layer,
     pub server: &'a XServer,
     /// How long a program may go without a frame, or take to close.
     pub patience: Duration,
@@ -96,8 +101,8 @@ impl Rig<'_> {
     /// `baseline` is `None` for the baseline itself.
     pub fn run(&self, scenario: &Scenario, baseline: Option<&Evidence>) -> Result<Evidence> {
         let (mut command, faults) = self.prepare(&scenario.rules)?;
-        let display = scenario.display.zip(self.display).map(|(wait, layer)| {
-            layer.record(Settings { wait, ..Settings::default() }, &mut command)
+        let display = scenario.display.map(|wait| {
+            self.display.record(Settings { wait, ..Settings::default() }, &mut command)
         });
         let recording = display.transpose()?;
         let mut program = self.start(&mut command, &faults, baseline.is_none())?;
@@ -107,14 +112,17 @@ impl Rig<'_> {
 
         if end == End::Closed {
             let window = faults.try_counts().and_then(|it| it.window());
-            let window = window.filter(|_| !baseline.is_some_and(Evidence::ignored_close));
-            if window.is_none_or(|it| self.server.close(it).is_err()) {
+            let ignores_close = |it: &Evidence| it.ignored_close() || it.observed.kept_drawing;
+            let window = window.filter(|_| !baseline.is_some_and(ignores_close));
+            let was_asked = window.is_some_and(|it| self.server.close(it).is_ok());
+            if was_asked {
+                self.wait_for_close(&mut program, &faults, &mut observed);
+            }
+            if !was_asked || observed.kept_drawing {
                 program.terminate();
+                program.wait(Duration::from_secs(2));
                 end = End::Terminated;
             }
-            program.wait(Duration::from_secs(1));
-            observed.calls_before = faults.activity(Side::Above);
-            program.wait(if end == End::Closed { self.patience } else { Duration::from_secs(1) });
         }
         let [above, below] = [Side::Above, Side::Below].map(|it| faults.activity(it));
         let [stderr, stdout] = program.whole_output();
@@ -146,18 +154,38 @@ impl Rig<'_> {
         })
     }
 
+    /// Waits until the program has ended, has run out of time, or turns out to be still drawing.
+    fn wait_for_close(&self, program: &mut Running, faults: &Faults, observed: &mut Observed) {
+        let frames = || faults.try_counts().map_or(0, |it| it.get(Counter::FramesShown));
+        let asked = Instant::now();
+        program.wait(Duration::from_secs(1));
+        observed.calls_before = faults.activity(Side::Above);
+        program.wait(TIME_TO_STOP_DRAWING.saturating_sub(asked.elapsed()));
+        // On a slow machine a few frames may have been on their way.
+        let last_frame = frames() + 3;
+        eventually(self.patience.saturating_sub(asked.elapsed()), || {
+            observed.kept_drawing = frames() > last_frame;
+            observed.kept_drawing || program.status().is_some()
+        });
+    }
+
     fn prepare(&self, rules: &[Rule]) -> Result<(Command, Faults)> {
         let mut command = Command::new(&self.words[0]);
-        workspace::hide_our_package(self.server.host(command.args(&self.words[1..])));
-        let faults = Faults::validated(self.layer, rules, &mut command)?;
-        faults.watch_calls(self.layer, &mut command)?;
-        // With WAYLAND_DISPLAY unset, many programs still look for a compositor in this folder.
-        command.env("XDG_RUNTIME_DIR", faults.folder());
+        let faults = Faults::validated(self.layer, rules, command.args(&self.words[1..]))?;
+        faults.track_calls(self.layer, &mut command)?;
+        self.host(&mut command, &faults);
         Ok((command, faults))
     }
 
+    /// Makes `command` open its window on this rig's server.
+    pub fn host(&self, command: &mut Command, faults: &Faults) {
+        workspace::hide_our_package(self.server.host(command));
+        // With WAYLAND_DISPLAY unset, many programs still look for a compositor in this folder.
+        command.env("XDG_RUNTIME_DIR", faults.folder());
+    }
+
     /// Starts the command, and waits until it has started Vulkan or ended.
-    fn start(&self, command: &mut Command, faults: &Faults, is_first: bool) -> Result<Running> {
+    pub fn start(&self, command: &mut Command, faults: &Faults, is_first: bool) -> Result<Running> {
         let mut program = Running::start(command)?;
         let mut has_begun = || faults.try_counts().is_some() || program.status().is_some();
         if !is_first {
@@ -205,7 +233,7 @@ impl Rig<'_> {
             if counts.get(Counter::FramesShown) > frames {
                 (frames, last_frame) = (counts.get(Counter::FramesShown), Instant::now());
                 if let Some(early) = &steady_start {
-                    seen.overlap = Overlap::between(early, &counts);
+                    seen.habits = Habits::between(early, &counts);
                 } else if frames >= FIRST_STEADY_FRAME {
                     steady_start = Some(counts.clone());
                 }
@@ -214,8 +242,9 @@ impl Rig<'_> {
             }
             // A window that has gone is no error here: the program's end is the evidence.
             let _ = desktop.act(scenario, &counts, faults, last_frame.elapsed());
-            (seen.is_on_demand, seen.has_fixed_size) =
-                (desktop.is_on_demand, desktop.has_fixed_size);
+            seen.is_on_demand = desktop.is_on_demand;
+            seen.has_fixed_size = desktop.has_fixed_size;
+            seen.was_resized = desktop.was_resized;
 
             if scenario.rules.iter().all(|it| counts.has_fired(it))
                 && (scenario.demand != Demand::FollowsResize || has_new_size(&counts))

@@ -88,6 +88,11 @@ pub fn judge(
             && !is_miscount
             && baseline.is_none_or(|it| it.messages.iter().all(|old| old.id != message.id))
     };
+    // In a mix the other faults still count.
+    if run.counts.get(Counter::ImpossibleFaults) > 0 && scenario.name != "random" {
+        let why = "this driver leaves no legal way to cause the fault";
+        return Verdict::new(Outcome::NotExercised, why);
+    }
     let messages: Vec<_> = run.messages.iter().filter(is_new).cloned().collect();
     let behaviour = behaviour(scenario, run, baseline, patience);
     let Some(first) = messages.first() else { return behaviour };
@@ -131,6 +136,10 @@ fn behaviour(
             "it tried to create a swapchain for a surface of 0x0",
         )
         .because(causes::NO_AREA),
+        _ if run.observed.kept_drawing && baseline.is_some() => Verdict::new(
+            Outcome::Misbehaved,
+            "it goes on drawing when asked to close, though with no fault it closes",
+        ),
         _ if !has_fired(scenario, run)
             || count(Counter::Presents) == 0 && run.end != End::Exited =>
         {
@@ -159,6 +168,8 @@ fn behaviour(
                 unexercised("its window is not resizable")
             } else if run.end == End::Exited || run.counts.window().is_none() {
                 unexercised("there was no X11 window to resize for long enough")
+            } else if !run.observed.was_resized {
+                unexercised("the window manager did not give the window its new size")
             } else {
                 Verdict::new(Outcome::Misbehaved, "it goes on drawing at the old size")
                     .because("no swapchain is made with the window's new size; rebuild when the window is resized, since the driver need not report that")

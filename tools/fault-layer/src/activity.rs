@@ -10,18 +10,18 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use ash::vk;
-use fault_rules::{ACTIVITY_VARIABLE, Activity, Side, Watched};
+use fault_rules::{ACTIVITY_VARIABLE, Activity, Side, Tracked};
 use layer_glue::{Allocator, Hook, Layer, Negotiation, hooks, lock, next};
 
 static STATE: Mutex<Option<(Activity, File)>> = Mutex::new(None);
 
 #[unsafe(no_mangle)]
-extern "system" fn watch_above(interface: &mut Negotiation) -> vk::Result {
+extern "system" fn activity_above(interface: &mut Negotiation) -> vk::Result {
     start(Side::Above, interface)
 }
 
 #[unsafe(no_mangle)]
-extern "system" fn watch_below(interface: &mut Negotiation) -> vk::Result {
+extern "system" fn activity_below(interface: &mut Negotiation) -> vk::Result {
     start(Side::Below, interface)
 }
 
@@ -31,7 +31,7 @@ fn start(side: Side, interface: &mut Negotiation) -> vk::Result {
         let file = File::create(PathBuf::from(folder).join(side.name()));
         *state = file.ok().map(|file| (Activity::default(), file));
     }
-    layer_glue::negotiate::<Watch>(interface)
+    layer_glue::negotiate::<ActivityLayer>(interface)
 }
 
 fn note(change: impl FnOnce(&mut Activity)) {
@@ -41,7 +41,7 @@ fn note(change: impl FnOnce(&mut Activity)) {
     }
 }
 
-/// What a watched function returns.
+/// What a tracked function returns.
 trait Returned {
     fn code(&self) -> i32 {
         0
@@ -56,14 +56,14 @@ impl Returned for vk::Result {
     }
 }
 
-macro_rules! watched {
+macro_rules! tracked {
     ($($function:ident: $kind:ident($handle:ty $(, $name:ident: $type:ty)*) $(-> $result:ty)?;)*) => {
         hooks![$($kind => {
             unsafe extern "system" fn hook(handle: $handle $(, $name: $type)*) $(-> $result)? {
-                note(|it| it.enter(Watched::$function));
+                note(|it| it.enter(Tracked::$function));
                 // SAFETY: the caller's arguments.
                 let returned = unsafe { next!(handle, $kind)(handle $(, $name)*) };
-                note(|it| it.leave(Watched::$function, returned.code()));
+                note(|it| it.leave(Tracked::$function, returned.code()));
                 returned
             }
             hook
@@ -71,18 +71,18 @@ macro_rules! watched {
     };
 }
 
-struct Watch;
+struct ActivityLayer;
 
-impl Layer for Watch {
+impl Layer for ActivityLayer {
     fn instance_hooks() -> Vec<Hook> {
-        watched! {
+        tracked! {
             SurfaceCapabilities: PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR(vk::PhysicalDevice, surface: vk::SurfaceKHR, out: *mut vk::SurfaceCapabilitiesKHR) -> vk::Result;
         }
     }
 
     fn device_hooks() -> Vec<Hook> {
         use vk::{Device, Fence, Queue, Result, Semaphore, SwapchainKHR};
-        watched! {
+        tracked! {
             CreateSwapchain: PFN_vkCreateSwapchainKHR(Device, info: *const vk::SwapchainCreateInfoKHR<'_>, allocator: Allocator<'_>, out: *mut SwapchainKHR) -> Result;
             DestroySwapchain: PFN_vkDestroySwapchainKHR(Device, swapchain: SwapchainKHR, allocator: Allocator<'_>);
             Acquire: PFN_vkAcquireNextImageKHR(Device, swapchain: SwapchainKHR, timeout: u64, semaphore: Semaphore, fence: Fence, out: *mut u32) -> Result;
