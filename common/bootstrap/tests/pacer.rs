@@ -94,6 +94,16 @@ proptest! {
     }
 
     #[test]
+    fn a_wait_that_ends_early_is_not_trusted_when_the_work_takes_nearly_two_refreshes(
+        display in displays(),
+        [cpu, gpu] in [0.89..0.92, 0.89..0.92],
+    ) {
+        let display = Display { present_wait: PresentWait::EndsWhenRendered, ..display };
+        let frames = play(display, true, 200, |_| Conditions { cpu, gpu, deadline: 0.4 });
+        prop_assert!(frames.iter().all(|frame| frame.pacing != Pacing::ByPresentWait));
+    }
+
+    #[test]
     fn no_load_costs_much_of_the_frame_rate(
         display in displays(),
         images in 3..6_usize,

@@ -144,7 +144,7 @@ impl<'a> Session<'a> {
         let Setting { has_vsync, refresh_hz, max_fps, .. } = *self.setting();
         // Under such a cap no frame queues up. And a pacer would take the cap for the refresh rate.
         let cap_replaces_vsync =
-            has_vsync && max_fps.is_some_and(|cap| refresh_hz.is_none_or(|hz| cap < hz));
+            has_vsync && max_fps.zip(refresh_hz).is_some_and(|(cap, hz)| cap < hz);
         let lessons_start = match &mut self.renderer {
             Some(renderer) if !cap_replaces_vsync => renderer.next_start()?,
             _ => None,

@@ -13,13 +13,15 @@ use super::refreshes::Refreshes;
 const SHORTEST_WAIT: f64 = 0.000_2;
 /// If the refresh always comes while the CPU is at work, no wait blocks, and our idea of the
 /// refresh times drifts. So after this many such frames, we start earlier until a wait blocks.
-const FRAMES_BEFORE_LOOKING: u32 = 40;
+const FRAMES_BEFORE_RESYNC: u32 = 40;
 /// Over this many frames, the start moves earlier by one whole refresh.
-const LOOKING_FRAMES: u32 = 20;
+const RESYNC_FRAMES: u32 = 20;
 /// A missed refresh, or a wait that ends away from every refresh, adds this much to the trouble.
 /// Each frame takes 1 away. So the trouble grows if more than one frame in 20 goes wrong.
 const TROUBLE_OF_A_MISS: u32 = 20;
 const MOST_TROUBLE: u32 = 160;
+/// In refreshes. It allows for a small error in our idea of the refresh times.
+const SLACK: f64 = 0.05;
 /// How many presents are remembered. A caller that waits as it is told never has so many.
 const MOST_ON_THEIR_WAY: usize = 8;
 
@@ -41,8 +43,8 @@ pub struct Aim {
     last_refresh: i64,
     frames_since_blocking: u32,
     trouble: u32,
-    /// How many late frames in a row were shown halfway between two refreshes. That is the only
-    /// sign that the window has moved to a monitor that is twice as fast.
+    /// How many waits have ended halfway between two refreshes, since a late frame was last shown
+    /// at one. That is the only sign that the window has moved to a monitor that is twice as fast.
     halfway_frames: u32,
     /// In refreshes. With a longer lead, a frame would only wait for a swapchain image.
     longest_lead: f64,
@@ -63,7 +65,8 @@ impl Aim {
             frames_since_blocking: 0,
             trouble: 0,
             halfway_frames: 0,
-            longest_lead: f64::from(images) - 1.05,
+            // One image is on the screen. Each of the others gives a frame one more refresh.
+            longest_lead: f64::from(images) - 1.0 - SLACK,
             refreshes,
         }
     }
@@ -123,7 +126,7 @@ impl Aim {
     /// reaches the present wait behind its schedule, and a refresh after the frame was due.
     fn was_held_up(&self, frame: AimedFrame, now: f64, work: f64) -> bool {
         let is_behind = now > self.start_for(self.last_refresh + 1, work);
-        is_behind && now > self.refreshes.time_of(frame.refresh) + 0.9 * self.period()
+        is_behind && now > self.refreshes.time_of(frame.refresh + 1) - 2.0 * SLACK * self.period()
     }
 
     fn learn_from_wait(&mut self, wait_ended: f64, is_late: bool) {
@@ -149,9 +152,9 @@ impl Aim {
     }
 
     fn start_for(&self, refresh: i64, work: f64) -> f64 {
-        let frames = self.frames_since_blocking % (FRAMES_BEFORE_LOOKING + LOOKING_FRAMES);
-        let frames_looking = frames.saturating_sub(FRAMES_BEFORE_LOOKING);
-        let earlier = f64::from(frames_looking) / f64::from(LOOKING_FRAMES);
+        let frames = self.frames_since_blocking % (FRAMES_BEFORE_RESYNC + RESYNC_FRAMES);
+        let frames_of_resync = frames.saturating_sub(FRAMES_BEFORE_RESYNC);
+        let earlier = f64::from(frames_of_resync) / f64::from(RESYNC_FRAMES);
         let margin = self.margin.steps as f64 * STEP;
         let lead = work + (margin + earlier) * self.period();
         self.refreshes.time_of(refresh) - lead.min(self.longest_lead * self.period())

@@ -23,6 +23,7 @@ pub struct Drain {
     frames_left: u32,
     last_start: f64,
     wait_has_failed: bool,
+    work: f64,
 }
 
 impl Drain {
@@ -35,15 +36,17 @@ impl Drain {
             frames_left: frames_to_drain.max(GAPS as u32 + 4),
             last_start: now,
             wait_has_failed: false,
+            work: 0.0,
         }
     }
 
-    pub fn has_present_wait(&self) -> bool {
+    pub fn no_wait_has_failed(&self) -> bool {
         !self.wait_has_failed
     }
 
     pub fn was_shown(&mut self, time: f64, work: f64) {
         self.shown.push(time);
+        self.work = work;
         self.least_margin = self.least_margin.min(time - self.last_start - work);
     }
 
@@ -53,7 +56,10 @@ impl Drain {
             refreshes > 0.5 && (refreshes - refreshes.round()).abs() < 0.2
         };
         let whole_gaps = self.shown.windows(2).rev().take(GAPS).filter(is_whole).count();
-        !self.wait_has_failed && whole_gaps >= WHOLE_GAPS
+        // With much work, the work itself sets the gaps, and may take two refreshes by chance.
+        let may_be_chance =
+            self.work > INTERVAL * self.period && self.least_margin < 0.1 * self.period;
+        !self.wait_has_failed && !may_be_chance && whole_gaps >= WHOLE_GAPS
     }
 
     pub fn is_over(&self) -> bool {

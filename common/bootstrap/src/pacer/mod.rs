@@ -9,6 +9,7 @@
 //!           start                     takes the frame       shows it
 //!             |                             |                   |
 //!   ..sleep.. [ CPU work ][ GPU work ]......|...................|
+//!             |                             <---- deadline ----->
 //!             <------- work --------><--------- margin --------->
 //! ```
 //!
@@ -44,7 +45,7 @@ const NO_LONGER_FITS: f64 = 0.98;
 /// Each try at starting late costs a few refreshes. So after each failure in a row, frames start
 /// at once for longer. These are numbers of frames.
 const RESTS: [u32; 4] = [0, 120, 600, 2400];
-/// A stage that lasts for this many frames ends the row of failures.
+/// A stage that lasts for this many frames resets the count of failures.
 const FRAMES_TO_SUCCEED: u32 = 240;
 /// After a pause of this many seconds, the window may be anywhere. So everything is measured again.
 const LONG_PAUSE: f64 = 0.5;
@@ -136,7 +137,7 @@ impl Pacer {
     pub fn present_to_wait_for(&self) -> Option<u64> {
         let newest = self.newest_present?;
         match &self.stage {
-            Stage::Drain(drain) if drain.has_present_wait() => Some(newest),
+            Stage::Drain(drain) if drain.no_wait_has_failed() => Some(newest),
             Stage::Aim(aim) => aim.present_to_wait_for(self.work.total()),
             _ => None,
         }
@@ -156,6 +157,7 @@ impl Pacer {
 
     /// When to start the next frame. Call it once after each frame.
     pub fn next_start(&mut self, now: Instant) -> Instant {
+        // `was_shown` clears the present to wait for. If there still is one, no wait succeeded.
         let wait_failed = self.present_to_wait_for().is_some();
         self.newest_present = None;
         let seconds = self.seconds(now);
