@@ -19,7 +19,7 @@ mod scene;
 mod simple_pacer;
 mod swapchain;
 
-pub use app::{FENCE_TIMEOUT, Frame, Lesson, Next, run};
+pub use app::{CpuWork, FENCE_TIMEOUT, Frame, Lesson, Next, run};
 pub use gpu::{Buffer, Canvas, Gpu, Image, Pipeline, PipelineBuilder, Shader, barriers};
 pub use report::Step;
 pub use scene::{Camera, DepthImage, Scene, UniformBuffer};

@@ -8,6 +8,7 @@ use anyhow::Result;
 use ash::vk;
 use glam::Vec2;
 
+use super::cpu_work::CpuWork;
 use super::loads::Loads;
 use super::options::Options;
 use crate::gpu::{Pass, barriers};
@@ -112,9 +113,20 @@ impl Frame {
     /// No frame that reads `uniforms` may still be in flight.
     pub unsafe fn update(&mut self, uniforms: &UniformBuffer, canvas: &Canvas) {
         self.meter.update_begins();
-        self.loads.run_cpu_load(self.meter.frames());
+        self.loads.cpu_work(self.meter.frames()).run_share(1.0);
         // SAFETY: the caller meets the condition.
         unsafe { uniforms.write(self.seconds, canvas.extent, self.meter.frames() as u32) };
+    }
+
+    /// Like [`Self::update`], but it only writes `uniforms`, and hands the CPU's work to you.
+    ///
+    /// # Safety
+    /// No frame that reads `uniforms` may still be in flight.
+    pub unsafe fn update_uniforms(&mut self, uniforms: &UniformBuffer, canvas: &Canvas) -> CpuWork {
+        self.meter.update_begins();
+        // SAFETY: the caller meets the condition.
+        unsafe { uniforms.write(self.seconds, canvas.extent, self.meter.frames() as u32) };
+        self.loads.cpu_work(self.meter.frames())
     }
 
     /// Records the barriers that make both images ready to draw to, the GPU load, and the scene.

@@ -4,8 +4,10 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use anyhow::Result;
+use ash::vk;
 
 use super::Frame;
+use crate::gpu::ChooseFamily;
 use crate::{Gpu, Target};
 
 /// A chapter's renderer, as the runner sees it.
@@ -21,6 +23,13 @@ pub trait Lesson: Sized {
 
     /// Whether to enable `VK_KHR_present_wait` where the driver has it, as `--present-wait` does.
     const WANTS_PRESENT_WAIT: bool = false;
+
+    /// The index of one more queue family to open a queue of, chosen from all the device's families.
+    ///
+    /// The runner asks before it opens the device. Fetch the queue with `get_device_queue(family, 0)`.
+    fn extra_queue_family(_families: &[vk::QueueFamilyProperties]) -> Option<u32> {
+        None
+    }
 
     /// Builds the renderer: at the start, and again after each [`Next::Restart`].
     fn new(gpu: &Rc<Gpu>, target: &Rc<Target>, frames_in_flight: usize) -> Result<Self>;
@@ -58,6 +67,7 @@ pub(super) struct AnyLesson<'a> {
     pub frames_in_flight: Option<usize>,
     pub wants_present_fences: bool,
     pub wants_present_wait: bool,
+    pub extra_queue_family: ChooseFamily,
     pub new: fn(&Rc<Gpu>, &Rc<Target>, usize) -> Result<BoxedRenderer<'a>>,
 }
 
@@ -74,6 +84,7 @@ impl<'a> AnyLesson<'a> {
             frames_in_flight: L::FRAMES_IN_FLIGHT,
             wants_present_fences: L::WANTS_PRESENT_FENCES,
             wants_present_wait: L::WANTS_PRESENT_WAIT,
+            extra_queue_family: L::extra_queue_family,
             new: |gpu, target, slots| Ok(Box::new(L::new(gpu, target, slots)?)),
         }
     }

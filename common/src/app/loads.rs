@@ -5,6 +5,7 @@ use std::rc::Rc;
 use anyhow::{Result, bail};
 use ash::vk;
 
+use super::cpu_work::CpuWork;
 use super::options::{MOST_LOAD_MS, Options};
 use crate::Gpu;
 use crate::error::Usage;
@@ -98,10 +99,9 @@ impl Loads {
         self.calibrate()
     }
 
-    pub fn run_cpu_load(&self, frame: u64) {
-        if let Some(load) = &self.cpu_load {
-            load.run(self.ms()[0] * jitter(self.jitter, self.seed, frame)[0]);
-        }
+    pub fn cpu_work(&self, frame: u64) -> CpuWork {
+        let ms = self.ms()[0] * jitter(self.jitter, self.seed, frame)[0];
+        CpuWork { load: self.cpu_load, ms }
     }
 
     /// Returns how many units it recorded.

@@ -1,6 +1,7 @@
 //! The runner: options, the window loop or the headless loop, and the report.
 
 mod animation;
+mod cpu_work;
 pub(crate) mod display;
 mod frame;
 mod headless;
@@ -25,6 +26,7 @@ use anyhow::{Context, Result, bail, ensure};
 use bootstrap::Messenger;
 use report::{Report, TRACE_MAGIC, write_trace};
 
+pub use cpu_work::CpuWork;
 pub use frame::Frame;
 pub use lesson::{Lesson, Next};
 
@@ -130,6 +132,7 @@ fn gpu_request(options: &Options, lesson: AnyLesson<'_>) -> GpuRequest {
         device_name: options.device.clone(),
         validation,
         messenger: Arc::new(messenger),
+        extra_queue_family: Some(lesson.extra_queue_family),
         wants_present_fences: lesson.wants_present_fences,
         wants_present_wait: options.present_wait || lesson.wants_present_wait,
     }

@@ -79,6 +79,13 @@ impl Buffer {
         self.size
     }
 
+    /// The address of the first byte, for a thread that fills the buffer.
+    ///
+    /// It is valid until the buffer is destroyed. Write only to bytes that the GPU is not using.
+    pub fn mapped(&self) -> *mut u8 {
+        self.mapped
+    }
+
     /// Hands the buffer and its memory over to you. Nothing is destroyed until you destroy it.
     #[must_use = "call `destroy_buffer` and `free_memory`, or they leak"]
     pub fn into_raw(mut self) -> (vk::Buffer, vk::DeviceMemory) {

@@ -23,7 +23,7 @@ pub(crate) use canvas::Pass;
 pub(crate) use commands::run_once;
 pub(crate) use descriptors::{BufferSet, SetLayout};
 pub use image::Image;
-pub(crate) use open::{GpuRequest, ValidationMode, calibration_extension};
+pub(crate) use open::{ChooseFamily, GpuRequest, ValidationMode, calibration_extension};
 pub use pipeline::{Pipeline, PipelineBuilder};
 pub use shader::Shader;
 

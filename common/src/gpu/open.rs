@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use ash::{ext, khr, vk};
 use bootstrap::{Device, DeviceOptions, Instance, InstanceOptions, PhysicalDevice};
 use bootstrap::{Messenger, ValidationOptions, ValidationStatus};
@@ -20,12 +20,16 @@ pub(crate) enum ValidationMode {
     Required,
 }
 
+/// Picks one of a device's queue families by its index, or none.
+pub(crate) type ChooseFamily = fn(&[vk::QueueFamilyProperties]) -> Option<u32>;
+
 #[derive(Default)]
 pub(crate) struct GpuRequest {
     /// An index, or part of a name. `None` takes the best device.
     pub device_name: Option<String>,
     pub validation: ValidationMode,
     pub messenger: Arc<Messenger>,
+    pub extra_queue_family: Option<ChooseFamily>,
     pub wants_present_fences: bool,
     pub wants_present_wait: bool,
 }
@@ -72,13 +76,24 @@ impl GpuRequest {
     ) -> Result<Device> {
         let candidates = PhysicalDevice::list(instance, surface)?;
         let physical = PhysicalDevice::choose(candidates, self.device_name.as_deref())?;
+        let families = &physical.queue_families;
+        let extra_family = self.extra_queue_family.and_then(|choose| choose(families));
+        if let Some(family) = extra_family {
+            ensure!(
+                (family as usize) < families.len(),
+                "`extra_queue_family` gave {family}, which {} lacks; give an index below {}",
+                physical.name,
+                families.len()
+            );
+        }
         let options = DeviceOptions {
+            queue_families: Vec::from_iter(extra_family),
             extensions: Vec::from_iter(calibration_extension(&physical)),
             wants_present_fences: self.wants_present_fences,
             wants_present_wait: self.wants_present_wait,
             ..Default::default()
         };
-        // SAFETY: the device was listed by this instance, and the caller meets the condition.
+        // SAFETY: this instance listed the device, which has that family. The caller does the rest.
         unsafe { Device::new(instance, physical, options) }
     }
 

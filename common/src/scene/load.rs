@@ -16,6 +16,7 @@ const MOST_UNITS: u32 = ROW * 65535;
 
 /// A fixed amount of arithmetic, not a spin on the clock: a thread that loses its core falls
 /// behind, as real work would.
+#[derive(Clone, Copy)]
 pub(crate) struct CpuLoad {
     steps_per_ms: f64,
 }

@@ -25,6 +25,8 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
             Experiment::Overhead => &["--frames=300", "--repeats=9"],
             Experiment::Deadlines => &["--frames=600", "--repeats=1"],
             Experiment::Latency | Experiment::Cap => &["--repeats=3"],
+            // Long enough for four textures, which is 64 MB.
+            Experiment::Hitches => &["--frames=140", "--repeats=7"],
             Experiment::Sweep | Experiment::Pools => &[],
             _ => &["--repeats=7"],
         };
@@ -55,7 +57,13 @@ pub fn measure(pages: &str, only: Option<&str>, quick: bool, yes: bool) -> Resul
             &folder.join(format!("{name}.png")),
         )?;
     }
-    for (name, frames) in [("uploads", "120"), ("descriptors", "120"), ("readback", "26")] {
+    for (name, frames) in [
+        ("uploads", "120"),
+        ("descriptors", "120"),
+        ("readback", "26"),
+        ("streaming", "60"),
+        ("threads", "120"),
+    ] {
         let mut command = Command::new(Program::find(name)?.build()?);
         command
             .args("--headless --no-hud --cpu-ms 0 --gpu-ms 0 --size 640x360 --frames".split(' '))

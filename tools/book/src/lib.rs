@@ -81,6 +81,16 @@ fn problems(pages: &[Page]) -> Vec<String> {
         {
             report("not listed in docs/SUMMARY.md".to_owned());
         }
+        if let Some(page) = in_docs
+            && let Some(line) = text.lines().find(|line| line.starts_with("Next: "))
+        {
+            // A heading in the contents is a link to nothing.
+            let from_here = contents.iter().skip_while(|target| page != *target);
+            let following = from_here.filter(|target| !target.is_empty()).nth(1);
+            if links::targets(line).first() != following {
+                report("its \"Next\" link does not follow docs/SUMMARY.md".to_owned());
+            }
+        }
     }
     for program in Program::all().iter().filter(|it| it.before().is_some()) {
         let replayed = pages::with_steps_of(pages, program)

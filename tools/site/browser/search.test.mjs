@@ -118,8 +118,8 @@ test("one of the first three results for a C name is in the page that teaches it
 
 test("a call that only a side-by-side page has is shown there, unfolded and in view", () =>
   visit("index.html", {}, async (page) => {
-    await page.goto((await search(page, "vkAllocateCommandBuffers"))[0]);
-    const hit = page.locator("main mark", { hasText: "allocate_command_buffers" }).first();
+    await page.goto((await search(page, "vkCreateCommandPool"))[0]);
+    const hit = page.locator("main mark", { hasText: "create_command_pool" }).first();
     const box = await hit.boundingBox();
     assert.ok(await hit.isVisible());
     assert.ok(box && box.y > 0 && box.y < 900, `${box?.y}`);

@@ -33,7 +33,13 @@ fn check_finds_a_stale_listing_a_dead_link_and_a_missing_step_and_update_fixes_t
         "pub struct Renderer",
         "pub(crate) struct Renderer",
     );
+    checkout.edit(
+        "docs/basics.md",
+        "Next: [chapter 1](1-single",
+        "Next: [chapter 1](lab.md) (1-single",
+    );
     let problems = check(1);
+    assert!(problems.contains("docs/basics.md: its \"Next\" link"), "{problems}");
     assert!(
         problems.contains("dead link to docs/set-up.md")
             && problems.contains("timeline: its steps miss"),

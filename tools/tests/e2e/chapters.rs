@@ -33,8 +33,9 @@ fn waits_for_one_fence_and_creates_nothing_in_a_steady_frame(name: &str) {
         faults.counts().unwrap()
     });
     let [usual, more] = [&steady, &resized].map(|it| it.get(Counter::CreationsAfterStart));
-    // These two grow an arena or replace a texture. per_frame_data.rs counts their creations.
-    assert!(usual == 0 || ["uploads", "descriptors"].contains(&name), "{usual} creations");
+    // These grow an arena or replace a texture. Their own tests count what they create.
+    let creates = ["uploads", "descriptors", "streaming"].contains(&name);
+    assert!(usual == 0 || creates, "{usual} creations");
     assert!(more > usual, "the counter sees a rebuild");
     assert_eq!(steady.get(Counter::IdleWaits), 1, "the one at shutdown");
     assert_eq!(steady.get(Counter::FenceWaits), if name == "timeline" { 0 } else { 40 });

@@ -53,6 +53,10 @@ fn each_experiment_has_its_rows() {
         labels(&compare("jitter timeline")),
         ["1 slot", "timeline, 2 slots", "timeline, 3 slots"]
     );
+    let hitches = compare("hitches");
+    assert_eq!(labels(&hitches), ["chapter 4", "waiting for idle", "streaming"]);
+    assert!(!hitches.table().contains("n/a"), "{}", hitches.table());
+    assert_eq!(labels(&compare("recording")), ["chapter 4", "1 thread", "2 threads"].repeat(2));
     let overhead = compare("overhead");
     assert_eq!(
         overhead.rows.iter().map(|row| row.gpu_ms.is_some()).collect::<Vec<_>>(),

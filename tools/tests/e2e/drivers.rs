@@ -40,8 +40,13 @@ fn passes(name: &str, flags: &str) -> Vec<Value> {
     for row in &rows {
         assert_eq!(row["outcome"], "passed", "{row}");
         assert_eq!(row["counts"]["validation_position"], 1, "validation is above the faults");
-        for left in ["live_objects", "live_bytes", "live_swapchains", "unwaited_acquires"] {
+        for left in ["live_objects", "live_bytes", "live_swapchains"] {
             assert_eq!(row["counts"][left], 0, "{left}: {row}");
+        }
+        // `streaming` can lose the device in an upload's submit, just after an acquire. Nothing
+        // can wait for that acquire then, and nothing needs to.
+        if name != "streaming" || row["counts"]["device_is_lost"] == 0 {
+            assert_eq!(row["counts"]["unwaited_acquires"], 0, "{row}");
         }
     }
     rows
@@ -200,9 +205,11 @@ fn survives_many_real_resizes(name: &str) {
     live.reaches([320, 240]);
     // `stall-free` makes another present fence whenever all that it has are still in use.
     let fences = if name == "stall-free" { live.counts().get(Counter::Images) } else { 0 };
+    // `streaming` had only its first texture at the start. Now it has one more on its way.
+    let texture = if name == "streaming" { [3, 2048 * 2048 * 4] } else { [0, 0] };
     live.until("it holds no more than at the start", |counts| {
         let [objects, bytes] = held(counts);
-        objects <= before[0] + fences && bytes <= before[1]
+        objects <= before[0] + fences + texture[0] && bytes <= before[1] + texture[1]
     });
     assert!(live.counts().get(Counter::MostSwapchains) <= 10);
     server.close(live.window).unwrap();

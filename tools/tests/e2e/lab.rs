@@ -29,6 +29,9 @@ macro_rules! for_each_mistake {
             stale_image_count "stale-image-count",
             destroy_buffer_in_flight "destroy-buffer-in-flight",
             update_descriptor_in_flight "update-descriptor-in-flight",
+            wait_for_queries "wait-for-queries",
+            shared_pool_on_threads "shared-pool-on-threads",
+            missing_acquire_barrier "missing-acquire-barrier",
             read_before_fence "read-before-fence"
         );
     };
@@ -153,6 +156,8 @@ for_each_program!(slow the_exercise_fails_as_handed_out_and_passes_once_fixed:
     present_semaphore_per_slot "present-semaphore-per-slot",
     missing_depth_barrier "missing-depth-barrier",
     stale_image_count "stale-image-count",
+    wait_for_queries "wait-for-queries",
+    missing_acquire_barrier "missing-acquire-barrier",
     read_before_fence "read-before-fence"
 );
 fn the_exercise_fails_as_handed_out_and_passes_once_fixed(name: &str) {
@@ -166,7 +171,8 @@ fn the_exercise_fails_as_handed_out_and_passes_once_fixed(name: &str) {
     assert!(lab(1, "--check").stdout.contains("Not fixed"));
     let patch = mistake.patch().unwrap();
     let source = patch.lines().find_map(|it| it.strip_prefix("+++ b/")).unwrap();
-    let copy = if source.starts_with("common/") { source } else { "src/renderer.rs" };
+    let in_exercise = format!("src/{}", source.rsplit('/').next().unwrap());
+    let copy = if source.starts_with("common/") { source } else { &in_exercise };
     let sound = read(&root().join(source)).unwrap();
     fs::write(checkout.path(&format!("lab/{name}/{copy}")), sound).unwrap();
     lab(0, "--check");

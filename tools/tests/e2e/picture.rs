@@ -5,7 +5,8 @@ use std::sync::LazyLock;
 use crate::support::*;
 
 /// The programs that do not draw chapter 1's picture, but add something of their own to it.
-pub const ADD_TO_THE_PICTURE: [&str; 3] = ["uploads", "descriptors", "readback"];
+pub const ADD_TO_THE_PICTURE: [&str; 5] =
+    ["uploads", "descriptors", "readback", "streaming", "threads"];
 
 fn frame(name: &str, flags: &str) -> Picture {
     Picture::of(&mut chapter(

@@ -44,6 +44,9 @@ macro_rules! for_each_program {
             uploads "uploads",
             descriptors "descriptors",
             readback "readback",
+            streaming "streaming",
+            threads "threads",
+            timestamps "timestamps",
             low_latency "low-latency"
         }
     };

@@ -57,6 +57,12 @@ impl Calibration {
         let flag = |[fixed, slope]: [f64; 2], total: f64| ((total - fixed) / slope).max(0.0);
         Load { cpu_ms: flag(self.cpu, cpu_ms), gpu_work: flag(self.gpu, gpu_ms) as u32 }
     }
+
+    /// The load that adds so many milliseconds to the scene, as `--cpu-ms` and `--gpu-ms` do.
+    pub fn added_load(&self, cpu_ms: f64, gpu_ms: f64) -> Load {
+        let [_, ms_per_unit] = self.gpu;
+        Load { cpu_ms, gpu_work: (gpu_ms / ms_per_unit) as u32 }
+    }
 }
 
 pub struct Bench {
@@ -186,6 +192,8 @@ fn row(case: &Case, reports: &[Value]) -> Row {
         gpu_ms: median(all("/gpu_ms/mean")),
         latency_ms: median(all("/latency_ms/mean")),
         image_held_ms: median(all("/image_held_ms/mean")),
+        median_frame_ms: median(all("/frame_ms/median")),
+        p99_frame_ms: median(all("/frame_ms/p99")),
         longest_frame_ms: median(all("/longest_frame_ms")),
         outside_ms: median(all("/outside_ms")),
         bottleneck: last["bottleneck"].as_str().map(str::to_owned),

@@ -90,6 +90,8 @@ pub fn cases(
                 Case { label: "instruments and overlay".to_owned(), ..case(program, "")? },
             ])
         }
+        Experiment::Hitches => super::variations::hitches(calibration),
+        Experiment::Recording => super::variations::recording(calibration),
         Experiment::Stalls => super::stalls::cases(bench, chosen, calibration),
         Experiment::Pools | Experiment::Latency | Experiment::Deadlines | Experiment::Cap => {
             unreachable!("these measure in their own way")

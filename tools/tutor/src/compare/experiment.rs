@@ -17,6 +17,8 @@ pub enum Experiment {
     Latency,
     Deadlines,
     Cap,
+    Hitches,
+    Recording,
 }
 
 impl Experiment {

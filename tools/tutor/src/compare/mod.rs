@@ -7,6 +7,7 @@ mod lag;
 mod plot;
 pub mod results;
 mod stalls;
+mod variations;
 
 use std::path::PathBuf;
 
@@ -72,8 +73,13 @@ pub fn measure(args: &Args, yes: bool) -> Result<(Results, Vec<(PathBuf, String)
         .map_err(|error| Usage(format!("{error}, or an experiment: {}", experiment_names())))?;
     let experiment = match named[..] {
         [] => Experiment::default(),
-        [Experiment::Pools] if !programs.is_empty() => {
-            bail!(Usage("pools is a benchmark of its own; leave out the chapters".into()))
+        [own @ (Experiment::Pools | Experiment::Hitches | Experiment::Recording)]
+            if !programs.is_empty() =>
+        {
+            bail!(Usage(format!(
+                "{} is a benchmark of its own; leave out the chapters",
+                own.name()
+            )))
         }
         [Experiment::Cap] if !programs.is_empty() => {
             bail!(Usage("cap measures only chapter 4; leave out the chapters".into()))

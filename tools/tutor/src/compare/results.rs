@@ -34,6 +34,8 @@ pub struct Row {
     pub gpu_ms: Option<f64>,
     pub latency_ms: Option<f64>,
     pub image_held_ms: Option<f64>,
+    pub median_frame_ms: Option<f64>,
+    pub p99_frame_ms: Option<f64>,
     pub longest_frame_ms: Option<f64>,
     /// The frame time by a stopwatch outside the program.
     pub outside_ms: Option<f64>,
@@ -122,6 +124,10 @@ const GPU: Column = ("GPU ms", |row| ms(row.gpu_ms));
 const LATENCY: Column = ("latency ms", |row| ms(row.latency_ms));
 const HELD: Column = ("input to present ms", |row| ms(row.image_held_ms));
 const LONGEST: Column = ("longest frame ms", |row| ms(row.longest_frame_ms));
+const MEDIAN: Column = ("median frame ms", |row| ms(row.median_frame_ms));
+const P99: Column = ("p99 frame ms", |row| ms(row.p99_frame_ms));
+const P99_RATIO: Column =
+    ("p99 / median", |row| Some(format!("{:.2}", row.p99_frame_ms? / row.median_frame_ms?)));
 const SPREAD: Column = ("spread", |row| Some(percent(row.spread)));
 const MICROSECONDS: Column = ("CPU µs a frame", |row| ms(Some(row.frame_ms * 1e3)));
 const LAG: Column = ("input to screen ms", |row| ms(row.lag.as_ref()?.input_to_screen_ms));
@@ -145,6 +151,8 @@ impl Results {
             Experiment::Resize => &[LONGEST, FRAME, SPREAD],
             Experiment::Overhead => &[OUTSIDE, ADDED, FRAME, SPREAD],
             Experiment::Window => &[FRAME, SPEED_UP, SHARE, LATENCY, HELD, SPREAD],
+            Experiment::Recording => &[FRAME, SPEED_UP, CPU, GPU, SPREAD],
+            Experiment::Hitches => &[MEDIAN, P99, P99_RATIO, LONGEST],
             Experiment::Stalls => &[FRAME, SPEED_UP, LONGEST, CPU, GPU, SPREAD],
             Experiment::Latency => &[LAG, RATE, CPU, GPU],
             Experiment::Deadlines => &[LAG, WORK, EXTRA_LAG, NEW_FRAMES, LONGEST_GAP],

@@ -5,15 +5,22 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::evidence::{Conditions, command, observe};
+use super::evidence::{Conditions, command, layer_for_queries, observe};
 use super::mistakes::{GPU_BOUND, Mistake};
+use crate::display::Settings;
 use crate::faults::{self, Counter, Faults};
 use crate::program::Program;
 
 /// What is still wrong with `repair`, if anything.
 pub fn flaw(mistake: &'static Mistake, repair: &Path, yes: bool) -> Result<Option<String>> {
-    if let Some(complaint) = Conditions::of(mistake, yes)?.expose(repair)?.complaint() {
+    let run = Conditions::of(mistake, yes)?.expose(repair)?;
+    if let Some(complaint) = run.complaint() {
         return Ok(Some(complaint));
+    }
+    // The other runs end before a texture is due, so only this one can show that they still come.
+    let caption = run.report["caption"].as_str().unwrap_or_default();
+    if mistake.chapter == "streaming" && !caption.ends_with("on a transfer queue") {
+        return Ok(Some("no texture arrives on the transfer queue".to_owned()));
     }
     difference_from(mistake.chapter, repair)
 }
@@ -56,6 +63,9 @@ pub fn difference_from(name: &str, repair: &Path) -> Result<Option<String>> {
         steady.env("LAB_KEEPS_IMAGE_0", "1");
     }
     let faults = Faults::alone(&layer, &[], &mut steady)?;
+    if let Some(layer) = layer_for_queries(name)? {
+        layer.add(Settings::default(), &mut steady)?;
+    }
     let run = observe(&mut steady)?;
     // The one at shutdown is right, and a second there does no harm.
     let idle_waits = faults.counts()?.get(Counter::IdleWaits);

@@ -8,6 +8,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use super::mistakes::{Mistake, Symptom};
+use crate::display::{HAS_LAYER, Layer, Settings};
 use crate::faults::{self, Faults};
 use crate::process::{self, Finished, shorten};
 use crate::xserver::XServer;
@@ -42,10 +43,18 @@ pub fn observe(command: &mut Command) -> Result<Observation> {
     Ok(Observation { finished, report })
 }
 
+/// The layer that the program called `name` needs before its frames can overlap, if any.
+///
+/// lavapipe waits for idle in every read of a query. The display layer answers as a GPU does.
+pub fn layer_for_queries(name: &str) -> Result<Option<Layer>> {
+    (HAS_LAYER && name == "timestamps").then(Layer::build).transpose()
+}
+
 /// A mistake's conditions, ready to be run under.
 pub struct Conditions {
     mistake: &'static Mistake,
     window: Option<(XServer, std::path::PathBuf)>,
+    display_layer: Option<Layer>,
 }
 
 impl Conditions {
@@ -55,7 +64,7 @@ impl Conditions {
         } else {
             Some((stress::server(false, yes)?, faults::build()?))
         };
-        Ok(Self { mistake, window })
+        Ok(Self { mistake, window, display_layer: layer_for_queries(mistake.chapter)? })
     }
 
     /// A run that shows the mistake, if one does. A race shows only when the CPU gets ahead of the
@@ -89,6 +98,9 @@ impl Conditions {
                 None
             }
         };
+        if let Some(layer) = &self.display_layer {
+            layer.add(Settings::default(), &mut command)?;
+        }
         observe(&mut command)
     }
 }

@@ -14,8 +14,12 @@ const RESIZING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --resize-every 2";
 const EXITING_EARLY: &str = "--cpu-ms 2 --gpu-ms 20 --frames 2";
 /// Equal loads, where losing the overlap costs the most.
 const BALANCED: &str = "--cpu-ms 15 --gpu-ms 15";
+/// The threads do nothing but record, and have many frames in which to meet.
+const ONLY_RECORDING: &str = "--cpu-ms 0 --gpu-ms 0 --frames 200";
+/// The frames are slow enough for the worker to fill a texture long before the last one.
+const UNTIL_A_TEXTURE_ARRIVES: &str = "--cpu-ms 2 --gpu-ms 20 --frames 60";
 
-pub const ALL: [Mistake; 16] = [
+pub const ALL: [Mistake; 19] = [
     Mistake {
         name: "unsignalled-fence",
         title: "An unsignalled fence",
@@ -352,5 +356,69 @@ pub const ALL: [Mistake; 16] = [
             next submit.",
         hint: "Which frame writes the buffer that `draw` reads? At which line do you first know \
             that this frame has finished?",
+    },
+    Mistake {
+        name: "wait-for-queries",
+        title: "A wait for this frame's timestamps",
+        chapter: "timestamps",
+        summary: "correct, but only one frame is in flight",
+        change: "Straight after the submit, `draw` reads that frame's queries with `WAIT`.",
+        flags: BALANCED,
+        faults: &[],
+        needs_modern_layer: false,
+        symptom: Symptom::NoOverlap,
+        what_happens: "Validation is silent and the times are right, but the CPU and the GPU take \
+            turns, as in chapter 1. On Linux the lab loads the simulated display's layer, because \
+            lavapipe by itself waits for idle in every read of a query.",
+        cause: "The last timestamp is written at the end of the frame. So a wait for that query is \
+            a wait for the whole frame, just like a wait for the frame's fence.",
+        fix: "Read a slot's queries after the next wait for that slot's fence, and without `WAIT`. \
+            The times are then as many frames old as there are slots, which is fine for a display \
+            of timings.",
+        hint: "Which calls in `draw` can block? For each one, which frame must the GPU finish \
+            before the call returns?",
+    },
+    Mistake {
+        name: "shared-pool-on-threads",
+        title: "Two threads share a command pool",
+        chapter: "threads",
+        summary: "two threads use one command pool at the same time",
+        change: "Each thread still has its own command buffer, but both come from one pool.",
+        flags: ONLY_RECORDING,
+        faults: &[],
+        needs_modern_layer: false,
+        symptom: Symptom::Validation("Threading-MultipleThreads"),
+        what_happens: "Validation's thread check reports that a `VkCommandPool` is in use on two \
+            threads. The check sees only calls that really overlap, so a run can be lucky. Without \
+            validation, expect a rare crash inside the driver, or draws that go missing.",
+        cause: "A command buffer takes its memory from its pool as it grows, and the pool has no \
+            lock. So every `cmd_` call uses the pool, although the pool is not one of its \
+            arguments. Rust cannot see this, because a handle is only a number.",
+        fix: "Give each thread its own pool in each slot, and allocate that thread's buffers from \
+            that pool. A mutex would be correct too, but the threads would then take turns.",
+        hint: "Two threads record at once. Where does the memory for each thread's commands come \
+            from?",
+    },
+    Mistake {
+        name: "missing-acquire-barrier",
+        title: "A texture is released but never acquired",
+        chapter: "streaming",
+        summary: "all is well until the device has a transfer queue",
+        change: "The drawing queue samples a new texture without recording the acquire barrier.",
+        flags: UNTIL_A_TEXTURE_ARRIVES,
+        faults: &[Fault::SecondFamily.always()],
+        needs_modern_layer: false,
+        symptom: Symptom::Validation("SHADER_READ_ONLY_OPTIMAL"),
+        what_happens: "On a device with one queue family, nothing is wrong. So the lab imitates a \
+            transfer family. Validation then reports that the first texture is in the wrong layout \
+            for the shader. Without validation, the texture's contents are undefined: one GPU may \
+            draw it correctly, and another may not.",
+        cause: "An image with `EXCLUSIVE` sharing belongs to one queue family at a time. Handing it \
+            over takes two barriers: a release on the old queue, and an acquire on the new one. \
+            The timeline only puts those two in order. It does not replace either of them.",
+        fix: "If the two families differ, record the acquire before the first draw that samples the \
+            texture. Give it the same families, layouts and range as the release.",
+        hint: "`record_slice` ends with a barrier that names two queue families. What must the \
+            second family do before it uses the image?",
     },
 ];
