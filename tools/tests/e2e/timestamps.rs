@@ -48,10 +48,10 @@ fn a_slot_is_first_read_when_it_comes_round_again() {
     }
 }
 
-/// Each frame has 50 ms here, and the GPU spends most of that waiting for the image.
+/// lavapipe holds a whole submit back until its image is free, so this cannot check the wait's stage.
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
-fn the_passes_add_up_to_the_instruments_time_without_the_wait_for_the_image() {
+fn the_passes_add_up_to_the_instruments_time_under_vsync() {
     let (server, folder) = (XServer::private().unwrap(), folder());
     let path = folder.path().join("trace.json");
     let settings = Settings { wait: Wait::Fence, refresh_hz: 20.0, ..Settings::default() };
