@@ -14,9 +14,17 @@ use crate::gpu::Gpu;
 /// In nanoseconds. The acquire is over by the time we wait, so only a broken renderer gets here.
 const TIMEOUT: u64 = 1_000_000_000;
 
-/// The fence of each acquire that we have not waited for, with that acquire's semaphore.
+/// An acquire whose fence we have not waited for.
+struct Pending {
+    swapchain: vk::SwapchainKHR,
+    image_available: vk::Semaphore,
+    fence: vk::Fence,
+}
+
+/// A swapchain shares these with the ones that replace it. The acquire that frees an old swapchain
+/// may be among the last from its own, and its fence must still be waited for in time.
 #[derive(Default)]
-pub(super) struct AcquireFences(Vec<(vk::Semaphore, vk::Fence)>);
+pub(super) struct AcquireFences(Vec<Pending>);
 
 impl AcquireFences {
     /// True only under validation, with a separate queue for presents, and no present fences.
@@ -36,8 +44,8 @@ impl AcquireFences {
         image_available: vk::Semaphore,
     ) -> Result<Acquired> {
         // This does not stall: a submit that waited for the earlier acquire has finished.
-        for (_, fence) in self.0.extract_if(.., |(semaphore, _)| *semaphore == image_available) {
-            finish(gpu, fence);
+        for earlier in self.0.extract_if(.., |pending| pending.image_available == image_available) {
+            finish(gpu, earlier.fence);
         }
         // SAFETY: the caller meets the conditions. An acquire that gets no image leaves its fence
         // untouched, so that fence can be destroyed at once.
@@ -46,7 +54,9 @@ impl AcquireFences {
             let fence = gpu.named(fence, "acquire fence");
             let result = swapchain.acquire(&gpu.bootstrap, image_available, fence);
             match result {
-                Ok(Acquired::Image(_)) => self.0.push((image_available, fence)),
+                Ok(Acquired::Image(_)) => {
+                    self.0.push(Pending { swapchain: swapchain.handle, image_available, fence })
+                }
                 _ => gpu.device.destroy_fence(fence, None),
             }
             result
@@ -54,9 +64,9 @@ impl AcquireFences {
     }
 
     /// Call this just before the swapchain is destroyed. Its frames have finished by then.
-    pub fn finish_all(&mut self, gpu: &Gpu) {
-        for (_, fence) in self.0.drain(..) {
-            finish(gpu, fence);
+    pub fn finish_all_of(&mut self, gpu: &Gpu, swapchain: vk::SwapchainKHR) {
+        for acquire in self.0.extract_if(.., |pending| pending.swapchain == swapchain) {
+            finish(gpu, acquire.fence);
         }
     }
 }

@@ -27,7 +27,7 @@ pub(super) struct WindowSwapchain {
     /// The id of the newest present that the driver took. `None` without present wait.
     last_id: Option<u64>,
     shown_timer: Option<ShownTimer>,
-    acquire_fences: AcquireFences,
+    acquire_fences: Rc<RefCell<AcquireFences>>,
     surface: Rc<WindowSurface>,
 }
 
@@ -50,7 +50,7 @@ impl WindowSwapchain {
             has_dropped_a_frame: false,
             last_id: None,
             shown_timer: None,
-            acquire_fences: AcquireFences::default(),
+            acquire_fences: Rc::default(),
             surface: surface.clone(),
         };
         if let Some(api) = &gpu.bootstrap.present_wait_api {
@@ -65,11 +65,14 @@ impl WindowSwapchain {
         // Nothing may wait for the presents of a swapchain that is retired.
         self.shown_timer = None;
         self.last_id = None;
-        let new = Self::new(&self.surface, options, Some(&mut self.swapchain))?;
-        if new.as_ref().is_some_and(|new| new.swapchain.format != self.swapchain.format) {
+        let Some(mut new) = Self::new(&self.surface, options, Some(&mut self.swapchain))? else {
+            return Ok(None);
+        };
+        if new.swapchain.format != self.swapchain.format {
             bail!(NeedsRestart::FormatChanged);
         }
-        Ok(new)
+        new.acquire_fences = self.acquire_fences.clone();
+        Ok(Some(new))
     }
 
     fn needs_replacing(&self, options: SwapchainOptions) -> bool {
@@ -90,7 +93,11 @@ impl WindowSwapchain {
         // SAFETY: the caller meets the conditions.
         let acquired = unsafe {
             if AcquireFences::are_needed(gpu) {
-                self.acquire_fences.acquire(gpu, &mut self.swapchain, image_available)?
+                self.acquire_fences.borrow_mut().acquire(
+                    gpu,
+                    &mut self.swapchain,
+                    image_available,
+                )?
             } else {
                 self.swapchain.acquire(&gpu.bootstrap, image_available, vk::Fence::null())?
             }
@@ -199,7 +206,7 @@ impl Drop for WindowSwapchain {
     fn drop(&mut self) {
         let gpu = &self.surface.gpu;
         self.shown_timer = None;
-        self.acquire_fences.finish_all(gpu);
+        self.acquire_fences.borrow_mut().finish_all_of(gpu, self.swapchain.handle);
         // SAFETY: the caller of `acquire` promised to keep the swapchain until its frames finish.
         unsafe { self.swapchain.destroy(&gpu.bootstrap) };
     }
