@@ -2,6 +2,7 @@
 
 mod causes;
 mod desktop;
+mod habits;
 mod in_flight;
 mod messages;
 mod overlap;

@@ -4,35 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::habits::Habits;
 use super::in_flight::{InFlight, MOST_FRAMES};
-use crate::faults::{Counter, Counts};
-
-/// What a program does in every frame.
-#[derive(Clone, Debug, Serialize)]
-pub struct Habits {
-    waits_for_idle_every_frame: bool,
-    allocates_memory_every_frame: bool,
-    /// Any Vulkan object but memory, command buffers included.
-    creates_objects_every_frame: bool,
-}
-
-impl Habits {
-    /// `None` unless there are enough frames between the two readings.
-    pub fn between(early: &Counts, late: &Counts) -> Option<Self> {
-        let added = |counter: Counter| late.get(counter).saturating_sub(early.get(counter));
-        let frames = Some(added(Counter::Presents)).filter(|&it| it >= 10)?;
-        // A reading can fall in the middle of a frame.
-        let is_every_frame = |times: u64| times + 2 >= frames;
-        let allocations = added(Counter::Allocations);
-        Some(Self {
-            waits_for_idle_every_frame: is_every_frame(added(Counter::IdleWaits)),
-            allocates_memory_every_frame: is_every_frame(allocations),
-            creates_objects_every_frame: is_every_frame(
-                added(Counter::Creations).saturating_sub(allocations),
-            ),
-        })
-    }
-}
 
 #[derive(Serialize)]
 pub struct Overlap {

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 
 use super::desktop::{Desktop, has_new_size};
+use super::habits::Habits;
 use super::messages::{self, Message};
-use super::overlap::Habits;
 use super::scenarios::{Demand, Scenario};
 use super::whereabouts::Whereabouts;
 use crate::display::{self, Settings};
