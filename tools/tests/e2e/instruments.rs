@@ -110,8 +110,8 @@ fn the_site_takes_the_same_submits_for_waits_as_the_report() {
     let path = folder.path().join("trace.json");
     report(chapter("2", &format!("{LIGHT} --headless --frames 1 --trace")).arg(&path));
     let trace: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
-    let microseconds = 1e3 * trace["otherData"]["longest_working_submit_ms"].as_f64().unwrap();
-    let line = format!("const LONGEST_WORKING_SUBMIT = {microseconds};");
+    let ms = trace["otherData"]["longest_working_submit_ms"].as_f64().unwrap();
+    let line = format!("const LONGEST_WORKING_SUBMIT_MS = {ms:?};");
     assert!(read(&root().join("docs/site/trace.js")).unwrap().contains(&line), "no `{line}`");
 }
 
