@@ -156,8 +156,14 @@ mod tests {
     #[ignore = "slow: cargo tutor test --full"]
     fn every_patch_makes_the_same_code_of_a_reformatted_file() {
         // When rustfmt spreads `else { return }` over three lines, it adds a semicolon.
-        let code =
-            |text: &str| words(&formatted(text, "max_width=400").replace("return;", "return"));
+        let code = |text: &str| {
+            let mut code = Vec::new();
+            for line in formatted(text, "max_width=400").lines().map(str::trim) {
+                let is_return = line.starts_with("return");
+                code.extend(words(if is_return { line.trim_end_matches(';') } else { line }));
+            }
+            code
+        };
         for mistake in &mistakes::ALL {
             let text = mistake.patch().unwrap();
             let (patch, exact) = (Patch::from_str(&text).unwrap(), Patched::new(&text).unwrap());
