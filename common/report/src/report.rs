@@ -11,8 +11,7 @@ use crate::stats::Summary;
 use crate::timeline::{Timeline, WARM_UP};
 use crate::why_null;
 
-const EARLY_PRESENT_WAIT: &str =
-    "Input to screen is not measured: this driver's present wait ends before the frame is shown.";
+const EARLY_PRESENT_WAIT: &str = "Input to screen is not measured: the present wait ends with the GPU's work, so it may end before the frame is shown.";
 
 /// How the GPU's timestamps were put on the CPU's clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

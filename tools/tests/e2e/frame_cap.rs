@@ -39,7 +39,9 @@ fn offscreen_the_cap_is_the_limit_and_no_core_spins() {
 for_each_program!(in_a_window_it_sleeps_before_the_input: two "2", low_latency "low-latency");
 fn in_a_window_it_sleeps_before_the_input(name: &str) {
     let mut command = chapter(name, &format!("{CAPPED} --frames 20 --present-wait"));
-    let (report, _) = on_display(&XServer::private().unwrap(), Settings::default(), &mut command);
+    // With a deadline, no frame is shown just as it is finished. So the present wait is trusted.
+    let display = Settings { deadline: 0.5, ..Settings::default() };
+    let (report, _) = on_display(&XServer::private().unwrap(), display, &mut command);
     assert_is_capped(&report);
     // If the sleep came after the input, the lag would be longer than the time between frames.
     let lag = report["input_to_screen_ms"]["median"].as_f64().unwrap();

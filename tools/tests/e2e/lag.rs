@@ -20,8 +20,11 @@ fn input_to_screen_agrees_with_the_displays_record() {
     for wait in Wait::ALL {
         let mut command =
             chapter("4", &format!("{LIGHT} --size 64x64 --frames 60 --present-wait --trace"));
-        let (report, record) =
-            on_display(&server, Settings { wait, ..Settings::default() }, command.arg(&path));
+        let (report, record) = on_display(
+            &server,
+            Settings { wait, deadline: 0.5, ..Settings::default() },
+            command.arg(&path),
+        );
         let trace: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
         let ms = |name: &str, phase: &str, frame: u64| {
             let mut events = trace["traceEvents"].as_array().unwrap().iter();
@@ -66,7 +69,7 @@ fn input_to_screen_agrees_with_the_displays_record() {
 fn missed_refreshes_agree_with_the_displays_record() {
     let mut command =
         chapter("2", &format!("{LIGHT} --size 64x64 --frames 25 --present-wait --cpu-ms 70"));
-    let settings = Settings { refresh_hz: 30.0, ..Settings::default() };
+    let settings = Settings { refresh_hz: 30.0, deadline: 0.5, ..Settings::default() };
     let (report, record) = on_display(&XServer::private().unwrap(), settings, &mut command);
     // The program ends before it hears about its last few frames.
     let refreshes: Vec<_> = record.shown().skip(10).filter_map(|it| it.refresh).collect();
