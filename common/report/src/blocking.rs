@@ -13,6 +13,8 @@ pub enum Awaited {
     Frame(u64),
     /// Work that was submitted after the newest frame, and is no frame itself.
     OtherWork,
+    /// Work on another queue, which waits for no frame.
+    OtherQueue,
     OtherDevice,
     Image,
 }
@@ -24,6 +26,7 @@ impl fmt::Display for Awaited {
             Self::Frame(1) => f.write_str("the frame before the one that was just submitted"),
             Self::Frame(age) => write!(f, "the frame {age} before the one that was just submitted"),
             Self::OtherWork => f.write_str("a separate submit, such as an upload"),
+            Self::OtherQueue => f.write_str("work on another queue"),
             Self::OtherDevice => f.write_str("work on another device"),
             Self::Image => f.write_str("a swapchain image"),
         }
@@ -141,6 +144,9 @@ fn advice(verdict: Verdict, blocking: Option<&Blocking>) -> Option<(&'static str
         Verdict::Serialised if awaited == Some(Awaited::OtherWork) => {
             ("Record the work into the frame, and do not wait for it", "docs/uploads.md")
         }
+        Verdict::Serialised if awaited == Some(Awaited::OtherQueue) => {
+            ("Keep drawing, and ask in each frame whether it has finished", "docs/streaming.md")
+        }
         Verdict::Serialised if call.ends_with("WaitIdle") => (
             "Wait for the fence of an older frame instead",
             "docs/mistakes/wait-idle-every-frame.md",
@@ -183,6 +189,7 @@ mod tests {
         for (call, awaited, page) in [
             ("vkQueueWaitIdle", Awaited::Frame(0), "wait-idle-every-frame"),
             ("vkQueueWaitIdle", Awaited::OtherWork, "uploads"),
+            ("vkQueueWaitIdle", Awaited::OtherQueue, "streaming"),
             ("vkWaitForFences", Awaited::Frame(0), "2-frames-in-flight"),
             ("vkGetQueryPoolResults", Awaited::Frame(0), "readback"),
             ("vkAcquireNextImageKHR", Awaited::Image, "slots-and-images"),

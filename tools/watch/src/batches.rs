@@ -1,6 +1,6 @@
 //! The latest batches of one process, and which of them a present or a wait is about.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 
 use report::Span;
@@ -80,6 +80,24 @@ impl Batches {
             .rfind(|it| it.submitted.queue == queue && it.submitted.has_commands)
     }
 
+    /// `batch` and those that it follows, newest first and no further back than the number `oldest`.
+    /// A batch follows the earlier ones on its queue, and those that signal what it waits on.
+    pub fn leading_to(&self, batch: &Batch, oldest: u64) -> impl Iterator<Item = &Batch> {
+        let watch_events::Batch { device, queue, number, .. } = batch.submitted;
+        let mut queues = BTreeSet::from([queue]);
+        let mut semaphores = BTreeSet::new();
+        self.of(device, oldest..number + 1).rev().filter(move |earlier| {
+            let watch_events::Batch { queue, waits, signals, .. } = &earlier.submitted;
+            let is_waited_for = signals.iter().any(|(signal, _)| semaphores.contains(signal));
+            let comes_before = is_waited_for || queues.contains(queue);
+            if comes_before {
+                queues.insert(*queue);
+                semaphores.extend(waits.iter().copied());
+            }
+            comes_before
+        })
+    }
+
     /// Chooses the one batch that stands for a frame, which is being presented after `waits`.
     ///
     /// Uploads and the like must not count, so it is the first work that waits for the image. In a
@@ -90,14 +108,16 @@ impl Batches {
         image: Option<Acquired>,
         waits: &[u64],
     ) -> Option<u64> {
-        let since_acquire = || self.of(device, image.map_or(0, |it| it.next_batch)..u64::MAX);
+        let first = image.map_or(0, |it| it.next_batch);
+        let since_acquire = || self.of(device, first..u64::MAX);
         let waits_for_image =
             |batch: &Batch| image.is_some_and(|it| batch.submitted.waits.contains(&it.semaphore));
         let is_waited_for =
             |batch: &&Batch| batch.submitted.signals.iter().any(|it| waits.contains(&it.0));
         let chosen = since_acquire()
             .skip_while(|batch| !waits_for_image(batch))
-            .find(|batch| batch.submitted.has_commands)
+            .filter(|batch| batch.submitted.has_commands)
+            .find(|batch| self.leading_to(batch, first).any(waits_for_image))
             .or_else(|| self.work_up_to(since_acquire().rfind(is_waited_for)?))
             .or_else(|| since_acquire().rfind(|batch| batch.submitted.has_commands))?;
         let number = chosen.submitted.number;

@@ -173,19 +173,34 @@ impl Window {
             let name = call.objects.first().and_then(|object| object.name.clone());
             return (is_image.then_some(Awaited::Image), name);
         };
+        (Some(self.place_among_frames(batch, call, batches)), object.name.clone())
+    }
+
+    /// Says how the batch that ends a wait stands to this window's frames.
+    fn place_among_frames(&self, batch: &Batch, call: &Call, batches: &Batches) -> Awaited {
+        if call.device != self.swapchain.device {
+            return Awaited::OtherDevice;
+        }
+        // These three are positions in `counted`: the newest frame at the end of the wait, the frame
+        // during which the batch was submitted, and the newest frame that the batch follows.
         let is_submitted = |main: &Option<u64>| {
             main.and_then(|it| batches.get(it)).is_some_and(|it| it.submitted.at < call.end)
         };
-        let newest = self.counted.iter().rposition(|(_, main)| is_submitted(main));
-        let own = self.counted.iter().position(|(all, _)| batch.submitted.number < all.end);
-        let awaited = match newest.zip(own).and_then(|(newest, own)| newest.checked_sub(own)) {
-            _ if call.device != self.swapchain.device => Awaited::OtherDevice,
-            Some(age) => Awaited::Frame(age as u64),
-            // It is another window's frame.
-            None if batch.is_a_frame => Awaited::Frame(0),
-            None => Awaited::OtherWork,
+        let Some(newest) = self.counted.iter().rposition(|(_, main)| is_submitted(main)) else {
+            return Awaited::OtherWork;
         };
-        (Some(awaited), object.name.clone())
+        let own = self.counted.iter().position(|(all, _)| batch.submitted.number < all.end);
+        let own = own.unwrap_or(self.counted.len());
+        let followed = batches.leading_to(batch, self.counted[0].0.start).find_map(|earlier| {
+            self.counted.iter().rposition(|(_, main)| *main == Some(earlier.submitted.number))
+        });
+        match followed {
+            // It may be another window's frame, which follows none of this window's.
+            _ if batch.is_a_frame => Awaited::Frame(newest.saturating_sub(own) as u64),
+            Some(frame) if frame == newest && own > newest => Awaited::OtherWork,
+            Some(frame) => Awaited::Frame(newest.saturating_sub(frame) as u64),
+            None => Awaited::OtherQueue,
+        }
     }
 }
 
@@ -210,7 +225,141 @@ fn whole_and_busy_ms(mut spans: Vec<Span>) -> Option<(Span, f64)> {
 
 #[cfg(test)]
 mod tests {
+    use watch_events::Object;
+
     use super::*;
+
+    const DRAWING: u64 = 1;
+    const OTHER: u64 = 2;
+    const IMAGE_AVAILABLE: u64 = 10;
+    const DRAWN: u64 = 11;
+    const FENCE: u64 = 12;
+
+    /// A made-up program, since lavapipe has only one queue.
+    struct Program {
+        window: Window,
+        batches: Batches,
+    }
+
+    impl Program {
+        /// It has presented three frames, and has acquired the image for the fourth.
+        fn new() -> Self {
+            let options = Options {
+                is_json: false,
+                least_overlap_ms: 0.0,
+                frames: None,
+                trace: None,
+                program: Default::default(),
+                arguments: Vec::new(),
+            };
+            let swapchain = Swapchain { device: 0, surface: 0, size: [1, 1], images: 3, mode: 0 };
+            let batches = Batches::default();
+            let mut this = Self { window: Window::new(swapchain, &options, &batches), batches };
+            for _ in 0..3 {
+                this.acquire();
+                this.draw();
+                this.present();
+            }
+            this.acquire();
+            this
+        }
+
+        fn call(&self, function: Function, details: Details) -> Call {
+            let start = self.batches.next_number() as f64;
+            let objects = vec![Object { handle: FENCE, value: 0, name: None }];
+            let (device, thread, asleep_before, is_polled) = Default::default();
+            let end = start;
+            Call {
+                function,
+                device,
+                thread,
+                start,
+                end,
+                asleep_before,
+                is_polled,
+                objects,
+                details,
+            }
+        }
+
+        fn acquire(&mut self) {
+            let details = Details::Acquired { semaphore: IMAGE_AVAILABLE, fence: 0 };
+            let call = self.call(Function::AcquireNextImage, details);
+            self.window.add_call(&call, Some(0), &mut self.batches);
+        }
+
+        fn submit(&mut self, queue: u64, waits: &[u64], signal: u64) {
+            let number = self.batches.next_number();
+            self.batches.add(watch_events::Batch {
+                number,
+                at: number as f64,
+                queue,
+                has_commands: true,
+                waits: waits.to_vec(),
+                signals: vec![(signal, 0)],
+                ..Default::default()
+            });
+        }
+
+        fn draw(&mut self) {
+            self.submit(DRAWING, &[IMAGE_AVAILABLE], DRAWN);
+        }
+
+        fn present(&mut self) {
+            let details = Details::Presented { waits: vec![DRAWN], other_thread_share: 0.0 };
+            let call = self.call(Function::QueuePresent, details);
+            self.window.add_call(&call, Some(0), &mut self.batches);
+        }
+
+        fn wait_for_the_fence(&self) -> Option<Awaited> {
+            let call = self.call(Function::WaitForFences, Details::None);
+            self.window.awaited_by(&call, &self.batches).0
+        }
+    }
+
+    #[test]
+    fn a_wait_for_a_submit_after_the_frame_is_for_the_frame_only_if_the_submit_follows_it() {
+        for (queue, waits, expected) in [
+            (DRAWING, &[][..], Awaited::Frame(0)),
+            (OTHER, &[DRAWN], Awaited::Frame(0)),
+            (OTHER, &[], Awaited::OtherQueue),
+        ] {
+            let mut program = Program::new();
+            program.draw();
+            program.submit(queue, waits, FENCE);
+            program.present();
+            assert_eq!(program.wait_for_the_fence(), Some(expected), "queue {queue}, {waits:?}");
+        }
+    }
+
+    #[test]
+    fn a_wait_for_an_upload_before_the_frame_is_never_for_that_frame() {
+        for (queue, at_once, after_the_frame) in [
+            (DRAWING, Awaited::OtherWork, Awaited::Frame(1)),
+            (OTHER, Awaited::OtherQueue, Awaited::OtherQueue),
+        ] {
+            let mut program = Program::new();
+            program.submit(queue, &[], FENCE);
+            assert_eq!(program.wait_for_the_fence(), Some(at_once), "queue {queue}");
+            program.draw();
+            program.present();
+            assert_eq!(program.wait_for_the_fence(), Some(after_the_frame), "queue {queue}");
+        }
+    }
+
+    #[test]
+    fn work_on_another_queue_does_not_stand_for_the_frame() {
+        let mut program = Program::new();
+        let number = program.batches.next_number();
+        let waits = vec![IMAGE_AVAILABLE];
+        let only_a_wait =
+            watch_events::Batch { number, queue: DRAWING, waits, ..Default::default() };
+        program.batches.add(only_a_wait);
+        program.submit(OTHER, &[], FENCE);
+        program.submit(DRAWING, &[], DRAWN);
+        program.present();
+        assert_eq!(program.window.counted.back().unwrap().1, Some(number + 2));
+    }
 
     #[test]
     fn work_on_two_queues_at_once_counts_once_and_a_gap_not_at_all() {
