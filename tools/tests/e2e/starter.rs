@@ -411,6 +411,44 @@ fn on_wayland_it_submits_the_next_frame_before_the_compositor_answers() {
     assert_eq!(live.faults.validation_errors(), [""; 0]);
 }
 
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn on_wayland_it_resizes_asks_for_no_frame_callback_without_vsync_and_closes() {
+    let server = XServer::private().unwrap();
+    let weston = Weston::inside(&server);
+    let mut live = start_on_wayland(&weston, &[]);
+    let log = |live: &Live| String::from_utf8(live.program.whole_output()[0].clone()).unwrap();
+    let wait_for = |live: &Live, words: [&str; 2]| {
+        let has_both = |line: &str| words.iter().all(|word| line.contains(word));
+        wait_until(&format!("the log has {words:?}"), || log(live).lines().any(has_both));
+    };
+    live.draws(3);
+    xdotool(&server, "mousemove 100 100");
+    wait_for(&live, ["wl_keyboard", ".enter("]);
+
+    // Weston's keys for maximising. The title bar takes 35 pixels.
+    xdotool(&server, "key super+shift+m");
+    live.reaches([400, 265]);
+
+    let asks_for_callbacks = |live: &mut Live| {
+        let known = log(live).len();
+        live.draws(5);
+        log(live)[known..].contains(".frame(new id")
+    };
+    assert!(asks_for_callbacks(&mut live));
+    xdotool(&server, "key v");
+    wait_for(&live, ["set_title", "vsync (V) off"]);
+    assert!(!asks_for_callbacks(&mut live));
+
+    // The close button.
+    xdotool(&server, "mousemove 382 18");
+    wait_for(&live, ["wl_pointer", "382.0"]);
+    xdotool(&server, "click 1");
+    assert_eq!(live.program.finish(PATIENCE).code(), Some(0));
+    assert_eq!(live.faults.validation_errors(), [""; 0]);
+    assert_eq!(live.faults.counts().unwrap().leaks(), []);
+}
+
 // A window has scale 1 until its first frame is shown, and then gets the output's scale.
 #[test]
 fn on_wayland_it_drops_a_frame_drawn_before_a_change_of_scale() {

@@ -203,11 +203,24 @@ pub struct Weston {
 
 impl Weston {
     pub fn start(flags: &str) -> Self {
-        let (runtime, fixed) =
-            (folder(), "--backend=headless-backend.so --socket=test --idle-time=0 --no-config");
-        let mut weston = isolated("weston", &format!("{fixed} {flags}"));
+        let flags = format!("--backend=headless-backend.so --no-config {flags}");
+        Self::run(&mut isolated("weston", &flags), folder())
+    }
+
+    /// A 400x300 desktop in the corner of `server`, from which it gets a keyboard and a pointer.
+    /// It draws with OpenGL, since weston 10's pixman renderer crashes on winit's cursor.
+    pub fn inside(server: &XServer) -> Self {
+        let runtime = folder();
+        let config = runtime.path().join("weston.ini");
+        std::fs::write(&config, "[shell]\npanel-position=none\nstartup-animation=none\n").unwrap();
+        let mut weston = isolated("weston", "--backend=x11-backend.so --width=400 --height=300");
+        Self::run(server.host(weston.arg("--config").arg(config)), runtime)
+    }
+
+    fn run(weston: &mut Command, runtime: tempfile::TempDir) -> Self {
+        weston.args(["--socket=test", "--idle-time=0"]);
         weston.env_remove("LD_LIBRARY_PATH").env("XDG_RUNTIME_DIR", runtime.path());
-        let running = Running::start(&mut weston).expect("`cargo tutor test` installs weston");
+        let running = Running::start(weston).expect("`cargo tutor test` installs weston");
         wait_until("weston is listening", || runtime.path().join("test").exists());
         Self { running, runtime }
     }
