@@ -3,7 +3,7 @@
 mod bench;
 mod cases;
 mod experiment;
-mod lag;
+pub mod lag;
 mod plot;
 pub mod results;
 mod stalls;

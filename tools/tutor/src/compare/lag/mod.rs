@@ -1,7 +1,7 @@
 //! `compare latency`, `deadlines` and `cap`: the time from input to screen, and what shortens it.
 
 mod cases;
-mod record;
+pub mod record;
 
 use std::process::Command;
 use std::time::Duration;
@@ -49,7 +49,7 @@ struct Run {
     seen: Option<record::Seen>,
 }
 
-pub fn measure(
+pub(super) fn measure(
     experiment: Experiment,
     bench: &Bench,
     chosen: &[Program],
