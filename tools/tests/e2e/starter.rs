@@ -432,7 +432,8 @@ fn on_wayland_it_resizes_asks_for_no_frame_callback_without_vsync_and_closes() {
 
     let asks_for_callbacks = |live: &mut Live| {
         let known = log(live).len();
-        live.draws(5);
+        // Winit asks again only once it has had an answer, so this must outlast several refreshes.
+        live.draws(60);
         log(live)[known..].contains(".frame(new id")
     };
     assert!(asks_for_callbacks(&mut live));
