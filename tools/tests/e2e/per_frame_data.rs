@@ -180,6 +180,9 @@ for_each_program!(slow memory_is_flat_over_ten_thousand_frames:
 fn memory_is_flat_over_ten_thousand_frames(name: &str) {
     let flags = "--headless --no-hud --size 1x1 --cpu-ms 0 --gpu-ms 0 --frames 1000000";
     let mut command = chapter(name, flags);
+    // lavapipe takes a texture's memory from malloc. Left alone, glibc keeps some freed textures in
+    // its heap, which looks like a leak. With this setting, it returns each one to the system.
+    command.env("MALLOC_MMAP_THRESHOLD_", (TEXTURE_BYTES / 2).to_string());
     let faults = Faults::alone(&LAYER, &[], &mut command).unwrap();
     let program = Running::start(&mut command).unwrap();
     let counter = |counter| faults.try_counts().map_or(0, |it| it.get(counter));
