@@ -16,7 +16,10 @@ use tutor::new::PACKAGE;
 use tutor::process::Running;
 use tutor::workspace::{self, read, root};
 use tutor::xserver::XServer;
-use x11rb::protocol::xproto::{ConnectionExt, CreateWindowAux, ImageFormat, WindowClass};
+use x11rb::protocol::xproto::{
+    AtomEnum, ConnectionExt, CreateWindowAux, ImageFormat, PropMode, WindowClass,
+};
+use x11rb::wrapper::ConnectionExt as _;
 
 use crate::display::DISPLAY;
 use crate::support::*;
@@ -171,17 +174,8 @@ fn space_replaces_the_mesh_with_no_wait_for_idle_and_frees_the_old_one() {
     close(&server, live);
 }
 
-#[test]
-#[ignore = "slow: cargo tutor test --full"]
-fn a_covered_window_draws_nothing_and_ten_thousand_new_meshes_leave_no_memory_behind() {
-    let server = XServer::private().unwrap();
-    let mut live = Live::start(&server, &[], starter());
-    let (x, screen) = x11rb::connect(Some(&server.display)).unwrap();
-    let desktop = x11rb::connection::Connection::setup(&x).roots[screen].root;
-    let cover = x11rb::connection::Connection::generate_id(&x).unwrap();
-    let (class, plain) = (WindowClass::INPUT_OUTPUT, CreateWindowAux::new());
-    x.create_window(0, cover, desktop, 0, 0, 1600, 1000, 0, class, 0, &plain).unwrap();
-    x.map_window(cover).unwrap().check().unwrap();
+/// Waits until the starter draws nothing. Then it replaces the mesh, and no memory may pile up.
+fn replace_meshes_unseen(server: &XServer, live: &mut Live, meshes: u32) {
     wait_until("it has stopped drawing", || {
         let presents = live.counts().get(Counter::Presents);
         sleep(Duration::from_millis(500));
@@ -189,10 +183,10 @@ fn a_covered_window_draws_nothing_and_ten_thousand_new_meshes_leave_no_memory_be
     });
 
     let before = live.counts();
-    for _ in 0..100 {
+    for _ in 0..meshes / 100 {
         // Each mesh is two buffers.
         let goal = live.counts().get(Counter::Creations) + 200;
-        press(&server, &live, "--delay 0 --repeat 100 space");
+        press(server, live, "--delay 0 --repeat 100 space");
         live.until("there are new meshes", |it| it.get(Counter::Creations) >= goal);
         // This leaves room for the staging buffers, and for one block of meshes not yet freed.
         let grown = live.counts().get(Counter::LiveBytes) - before.get(Counter::LiveBytes);
@@ -205,8 +199,54 @@ fn a_covered_window_draws_nothing_and_ten_thousand_new_meshes_leave_no_memory_be
     for counter in [Counter::Presents, Counter::IdleWaits] {
         assert_eq!(live.counts().get(counter), before.get(counter), "{counter:?}");
     }
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_minimised_window_draws_nothing_and_ten_thousand_new_meshes_leave_no_memory_behind() {
+    let server = XServer::private().unwrap();
+    let mut live = Live::start(&server, &[], starter());
+    // We mark the window as a window manager does. It stays mapped, so that it still gets keys.
+    let (x, _) = x11rb::connect(Some(&server.display)).unwrap();
+    let atom = |name: &str| x.intern_atom(false, name.as_bytes()).unwrap().reply().unwrap().atom;
+    let (window, state) = (live.window, atom("_NET_WM_STATE"));
+    let set_state = |atoms: &[u32]| {
+        let change = x.change_property32(PropMode::REPLACE, window, state, AtomEnum::ATOM, atoms);
+        change.unwrap().check().unwrap();
+    };
+
+    set_state(&[atom("_NET_WM_STATE_HIDDEN")]);
+    replace_meshes_unseen(&server, &mut live, 10_000);
+    set_state(&[]);
+    live.draws(5);
+    close(&server, live);
+}
+
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_covered_window_draws_nothing_and_still_frees_old_meshes() {
+    let server = XServer::private().unwrap();
+    let mut live = Live::start(&server, &[], starter());
+    let (x, screen) = x11rb::connect(Some(&server.display)).unwrap();
+    let desktop = x11rb::connection::Connection::setup(&x).roots[screen].root;
+    let cover = x11rb::connection::Connection::generate_id(&x).unwrap();
+    let (class, plain) = (WindowClass::INPUT_OUTPUT, CreateWindowAux::new());
+    x.create_window(0, cover, desktop, 0, 0, 1600, 1000, 0, class, 0, &plain).unwrap();
+    x.map_window(cover).unwrap().check().unwrap();
+
+    replace_meshes_unseen(&server, &mut live, 200);
     x.destroy_window(cover).unwrap().check().unwrap();
     live.draws(5);
+    close(&server, live);
+}
+
+/// A minimised window on Windows has such a surface.
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn a_surface_with_no_area_draws_nothing_and_still_frees_old_meshes() {
+    let server = XServer::private().unwrap();
+    let mut live = Live::start(&server, &[Fault::ZeroExtentForGood.at(&[10])], starter());
+    replace_meshes_unseen(&server, &mut live, 200);
     close(&server, live);
 }
 
