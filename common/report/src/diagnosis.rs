@@ -178,10 +178,9 @@ impl Totals {
         let refresh_ms = refresh.or(claimed).unwrap_or(period);
         // In any other renderer, a gap between frames is only a slow event loop.
         let sleeps = setting.chooses_starts
-            && self.takes_turns()
-            && self.between_frames.get() > Some(waited(call).max(0.1 * period));
+            && self.between_frames.get() > Some(waited(call).max(0.05 * period));
         let verdict = if sleeps {
-            Verdict::SleepsForVsync
+            Verdict::SleepsForVsync { serial_ms, refresh_ms }
         } else {
             Verdict::Vsync { call, serial_ms, refresh_ms }
         };
@@ -244,18 +243,25 @@ mod tests {
 
     #[test]
     fn a_gap_between_frames_is_a_sleep_only_in_a_renderer_that_chooses_its_starts() {
-        let mut records =
-            MadeUp { display: Some((Step::Acquire, 20.0)), ..run(2, 2.0, 2.0) }.records();
-        // The same timeline, with the wait moved to before each `draw`.
-        for record in &mut records {
-            record.began = record.step(Step::Acquire).unwrap().end;
-            record.steps[..2].fill(Some(Span { start: record.began, end: record.began }));
+        // With the heavier loads, a frame that starts late still overlaps the frame before it.
+        for (cpu, gpu, fits) in [(2.0, 2.0, true), (15.0, 10.0, false), (18.5, 10.0, false)] {
+            let mut records =
+                MadeUp { display: Some((Step::Acquire, 20.0)), ..run(2, cpu, gpu) }.records();
+            // The same timeline, with the wait moved to before each `draw`.
+            for record in &mut records {
+                record.began = record.step(Step::Acquire).unwrap().end;
+                record.steps[..2].fill(Some(Span { start: record.began, end: record.began }));
+            }
+            let mut totals = Totals::default();
+            records[30..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
+            assert_eq!(totals.takes_turns(), fits);
+
+            let setting = fifo(2, Some(50.0));
+            let late = totals.verdict(Setting { chooses_starts: true, ..setting });
+            assert_eq!(late.vsync_wait(), Some("sleep"), "{cpu} {gpu}");
+            assert_eq!(late.fits_without_overlap(), Some(fits));
+            assert_ne!(totals.verdict(setting).vsync_wait(), Some("sleep"));
         }
-        let mut totals = Totals::default();
-        records[30..].windows(2).for_each(|pair| totals.add(&pair[1], &pair[0]));
-        let setting = fifo(2, Some(50.0));
-        assert_eq!(totals.verdict(Setting { chooses_starts: true, ..setting }), SleepsForVsync);
-        assert_ne!(totals.verdict(setting), SleepsForVsync);
     }
 
     #[test]

@@ -18,7 +18,10 @@ pub enum Verdict {
         refresh_ms: f64,
     },
     /// The display sets the pace, and the renderer sleeps between frames so that no call waits.
-    SleepsForVsync,
+    SleepsForVsync {
+        serial_ms: Option<f64>,
+        refresh_ms: f64,
+    },
     /// The program sleeps between frames, to keep below a frame rate.
     Capped,
     BlocksInPresent,
@@ -41,7 +44,7 @@ impl Verdict {
             Self::Serialised => "serialised",
             Self::CpuBound => "cpu-bound",
             Self::GpuBound => "gpu-bound",
-            Self::Vsync { .. } | Self::SleepsForVsync => "vsync",
+            Self::Vsync { .. } | Self::SleepsForVsync { .. } => "vsync",
             Self::BlocksInPresent | Self::SlowPresent => "blocks-in-present",
             Self::Capped => "capped",
             Self::Unknown => "unknown",
@@ -51,14 +54,17 @@ impl Verdict {
     pub fn vsync_wait(self) -> Option<&'static str> {
         match self {
             Self::Vsync { call, .. } => Some(call.short_name()),
-            Self::SleepsForVsync => Some("sleep"),
+            Self::SleepsForVsync { .. } => Some("sleep"),
             _ => None,
         }
     }
 
     pub fn fits_without_overlap(self) -> Option<bool> {
-        let Self::Vsync { serial_ms, refresh_ms, .. } = self else { return None };
-        Some(serial_ms? < refresh_ms)
+        match self {
+            Self::Vsync { serial_ms, refresh_ms, .. }
+            | Self::SleepsForVsync { serial_ms, refresh_ms } => Some(serial_ms? < refresh_ms),
+            _ => None,
+        }
     }
 }
 
@@ -83,7 +89,7 @@ impl fmt::Display for Verdict {
                     None => "",
                 }
             }
-            Self::SleepsForVsync => {
+            Self::SleepsForVsync { .. } => {
                 "Limited by vsync: the CPU sleeps between frames, so no frame waits in a queue."
             }
             Self::Capped => {
@@ -131,7 +137,7 @@ mod tests {
             Serialised,
             CpuBound,
             GpuBound,
-            SleepsForVsync,
+            SleepsForVsync { serial_ms: None, refresh_ms: 16.0 },
             Capped,
             BlocksInPresent,
             SlowPresent,
