@@ -14,6 +14,7 @@ mod instruments;
 mod lab;
 mod lag;
 mod low_latency;
+mod new_project;
 mod own_drawing;
 mod per_frame_data;
 mod picture;
