@@ -249,19 +249,15 @@ fn a_timestamp_is_read_without_waiting_for_later_work() {
 
 #[test]
 #[ignore = "slow: cargo tutor test --full"]
-fn it_serves_a_second_queue_family_and_a_server_without_shared_memory() {
-    let mut xvfb =
-        isolated("Xvfb", "-displayfd 1 -screen 0 800x600x24 -nolisten tcp -extension MIT-SHM");
-    let xvfb = Running::start(&mut xvfb).unwrap();
-    wait_until("Xvfb is ready", || xvfb.stdout().ends_with('\n'));
-    let mut command = isolated(CLIENT, "");
-    DISPLAY
-        .add(Settings::default(), command.env("DISPLAY", format!(":{}", xvfb.stdout().trim())))
-        .unwrap();
-    assert_eq!(tutor::process::run(&mut command, PATIENCE).unwrap().code(), Some(0));
-    xvfb.terminate();
-    xvfb.finish(PATIENCE);
+fn it_serves_a_server_without_shared_memory() {
+    let server = XServer::private_with(&["-extension", "MIT-SHM"]).unwrap();
+    let (said, _) = client(&server, Settings::default(), "");
+    assert!(said.contains("\nshown "), "the client has seen its pixels: {said}");
+}
 
+#[test]
+#[ignore = "slow: cargo tutor test --full"]
+fn it_serves_a_second_queue_family() {
     let server = XServer::private().unwrap();
     let mut command = chapter("stall-free", &format!("{LIGHT} --frames 40 --resize-every 9"));
     let rules = [Fault::SecondFamily.always(), Fault::NoMaintenance1.always()];

@@ -18,9 +18,15 @@ pub struct XServer {
 impl XServer {
     /// An Xvfb of our own, on whichever display number is free. It has no window manager.
     pub fn private() -> Result<Self> {
+        Self::private_with(&[])
+    }
+
+    /// The same, with more flags for Xvfb.
+    pub fn private_with(flags: &[&str]) -> Result<Self> {
+        // Without -noreset, Xvfb restarts when its last client leaves, and drops the next one.
         let arguments =
             ["-displayfd", "1", "-screen", "0", "1600x1000x24", "-nolisten", "tcp", "-noreset"];
-        let mut server = Running::start(Command::new("Xvfb").args(arguments))
+        let mut server = Running::start(Command::new("Xvfb").args(arguments).args(flags))
             .context("`cargo tutor test` installs Xvfb")?;
         eventually(Duration::from_secs(30), || {
             server.stdout().ends_with('\n') || server.status().is_some()
