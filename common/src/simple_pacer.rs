@@ -70,6 +70,9 @@ impl Pacer {
 mod tests {
     use super::*;
 
+    /// In refreshes. It is 100 ms at 20 Hz, which is too short for a frame behind a full queue.
+    const SHOWN_TIMEOUT: f64 = 2.0;
+
     /// Plays 1,000 frames on a made-up 100 Hz display with four images, whose acquire waits.
     /// Returns the median lag in refreshes, and the share of refreshes that show a new frame.
     fn play(work: f64, deadline: f64, has_present_wait: bool) -> (f64, f64) {
@@ -87,9 +90,10 @@ mod tests {
             lags.push(refresh - input);
 
             pacer.add_work(duration(work));
-            let is_shown = has_present_wait && pacer.period().is_some();
-            if is_shown {
-                now = refresh;
+            let mut is_shown = false;
+            if has_present_wait && pacer.period().is_some() {
+                is_shown = refresh <= now + SHOWN_TIMEOUT;
+                now = refresh.min(now + SHOWN_TIMEOUT);
             }
             let clock = zero + duration(now);
             let sleep = pacer.next_start(clock, is_shown) - clock;

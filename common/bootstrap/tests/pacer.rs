@@ -66,6 +66,18 @@ proptest! {
     }
 
     #[test]
+    fn present_wait_is_trusted_though_a_full_queue_makes_it_time_out(
+        display in displays(),
+        conditions in light(),
+        hz in 24.0..60.0,
+        images in 4..=8_usize,
+    ) {
+        let display = Display { hz, images, present_wait: PresentWait::EndsWhenShown, ..display };
+        let frames = play(display, true, 100, |_| conditions);
+        prop_assert_eq!(frames[99].pacing, Pacing::ByPresentWait);
+    }
+
+    #[test]
     fn a_slow_frame_now_and_then_does_not_widen_the_margin(display in displays(), conditions in light()) {
         let display = Display { disturbed: 0.02, present_wait: PresentWait::EndsWhenShown, ..display };
         let outcome = judge(&play(display, true, 2000, |_| conditions)[SETTLED..]);
@@ -195,4 +207,22 @@ fn a_window_that_the_system_has_slowed_down_is_not_paced() {
         pacer.presented(id);
         assert_eq!(pacer.next_start(now), now);
     }
+}
+
+#[test]
+fn it_stops_waiting_for_presents_that_are_never_shown() {
+    let mut pacer = Pacer::new(SLOTS, 4);
+    let mut now = Instant::now();
+    let mut timeouts = 0;
+    for id in 1..100 {
+        now += Duration::from_millis(10);
+        pacer.add_work(Duration::from_millis(2), Duration::from_millis(2));
+        pacer.presented(id);
+        if pacer.present_to_wait_for().is_some() {
+            now += Duration::from_millis(100);
+            timeouts += 1;
+        }
+        now = pacer.next_start(now);
+    }
+    assert_eq!(timeouts, 1);
 }

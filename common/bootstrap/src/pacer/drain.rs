@@ -22,6 +22,8 @@ pub struct Drain {
     pub least_margin: f64,
     frames_left: u32,
     last_start: f64,
+    /// When the newest frame is shown, if every queue was full at the beginning.
+    shown_by: f64,
     wait_has_failed: bool,
     work: f64,
 }
@@ -35,6 +37,7 @@ impl Drain {
             least_margin: f64::MAX,
             frames_left: frames_to_drain.max(GAPS as u32 + 4),
             last_start: now,
+            shown_by: now + f64::from(most_queued) * period,
             wait_has_failed: false,
             work: 0.0,
         }
@@ -67,7 +70,9 @@ impl Drain {
     }
 
     pub fn next_start(&mut self, now: f64, wait_failed: bool) -> f64 {
-        self.wait_has_failed |= wait_failed;
+        // A frame behind a full queue can take longer than the caller's timeout. That is no failure.
+        self.wait_has_failed |= wait_failed && now > self.shown_by;
+        self.shown_by += self.period;
         self.frames_left = self.frames_left.saturating_sub(1);
         self.last_start = now.max(self.last_start + INTERVAL * self.period);
         self.last_start

@@ -9,6 +9,8 @@ use bootstrap::{Pacer, Pacing};
 pub const SLOTS: usize = 2;
 /// Until this time, `Display::first_error` applies.
 const WRONG_CLOCK_UNTIL: f64 = 36.0;
+/// The starter's timeout for a present wait. On a slow display, a full queue takes longer.
+const SHOWN_TIMEOUT_MS: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum WaitsIn {
@@ -109,10 +111,15 @@ pub fn play(
             let is_early = display.present_wait == PresentWait::EndsWhenRendered;
             let end = if is_early { frame.finished } else { frame.shown };
             let began = now;
-            if end > now {
-                now = end + noise(number, 2) * ms;
+            let gives_up_at = began + SHOWN_TIMEOUT_MS * ms;
+            if end > gives_up_at {
+                now = gives_up_at;
+            } else {
+                if end > now {
+                    now = end + noise(number, 2) * ms;
+                }
+                pacer.was_shown(clock(began), clock(now));
             }
-            pacer.was_shown(clock(began), clock(now));
         }
         let clock_speed = if now < WRONG_CLOCK_UNTIL { 1.0 + display.first_error } else { 1.0 };
         let sleep = pacer.next_start(clock(now)) - clock(now);
