@@ -38,8 +38,10 @@ fn gives_up_on_endless_suboptimal_until_the_size_changes(name: &str) {
     server.resize(live.window, [200, 150]).unwrap();
     live.reaches([200, 150]);
     live.draws(20);
-    // The window's event and the driver's answer may each cause a rebuild, and SUBOPTIMAL one more.
-    assert!(live.counts().get(Counter::SwapchainCreations) <= 5, "{:?}", live.counts());
+    // The driver's OUT_OF_DATE and the window's event come in either order, and each may cause a
+    // rebuild. After each of those, the first SUBOPTIMAL causes one more.
+    let rebuilds = live.counts().get(Counter::SwapchainCreations) - 2;
+    assert!((1..=4).contains(&rebuilds), "{:?}", live.counts());
     server.close(live.window).unwrap();
     live.ends();
 }
