@@ -70,7 +70,7 @@ impl Pacer {
 mod tests {
     use super::*;
 
-    /// In refreshes. It is 100 ms at 20 Hz, which is too short for a frame behind a full queue.
+    /// In refreshes. A frame behind a full queue takes longer than this to be shown.
     const SHOWN_TIMEOUT: f64 = 2.0;
 
     /// Plays 1,000 frames on a made-up 100 Hz display with four images, whose acquire waits.

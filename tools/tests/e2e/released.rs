@@ -122,7 +122,7 @@ fn every_lesson_and_public_item_still_builds_and_the_lessons_run() {
         }
         // This one calls `common::Pacer` and `wait_until_shown`, which no lesson of today does.
         if program.to_str().unwrap().ends_with("49ab218-low-latency") {
-            // At this rate its first wait times out, behind the full queue.
+            // At 22 Hz, the full queue makes its first present wait time out.
             starts_frames_late(program, settings(Wait::Acquire, 22.0));
         }
     }

@@ -22,7 +22,7 @@ pub struct Drain {
     pub least_margin: f64,
     frames_left: u32,
     last_start: f64,
-    /// When the newest frame is shown, if every queue was full at the beginning.
+    /// The newest frame should be on the screen by this time, even behind full queues.
     shown_by: f64,
     wait_has_failed: bool,
     work: f64,
@@ -70,8 +70,10 @@ impl Drain {
     }
 
     pub fn next_start(&mut self, now: f64, wait_failed: bool) -> f64 {
-        // A frame behind a full queue can take longer than the caller's timeout. That is no failure.
-        self.wait_has_failed |= wait_failed && now > self.shown_by;
+        // A wait can time out just because the queues are still full. So a failed wait counts only
+        // if its frame is overdue.
+        let is_overdue = now > self.shown_by;
+        self.wait_has_failed |= wait_failed && is_overdue;
         self.shown_by += self.period;
         self.frames_left = self.frames_left.saturating_sub(1);
         self.last_start = now.max(self.last_start + INTERVAL * self.period);
